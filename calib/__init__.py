@@ -1,0 +1,3 @@
+"""Fit fractional-order epidemic models to reported case counts."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,39 @@
+"""Where calib keeps things, and how it writes a file without ever leaving half of one."""
+
+import os
+import uuid
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from calib.errors import InputError
+
+
+def cache_folder(part: str) -> Path:
+    """Return one part of the user's cache (`CALIB_CACHE` moves it), creating it if need be."""
+    root = Path(os.environ.get("CALIB_CACHE") or user_cache_path("calib")).expanduser()
+    try:
+        (root / part).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot create the cache folder {root}: {error.strerror}. "
+            "Set CALIB_CACHE to a folder that you can write to."
+        ) from error
+    return root / part
+
+
+def data_file(name: str) -> Path:
+    """Return a built-in data file: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).parent
+    installed = package / "_data"
+    return (installed if installed.is_dir() else package.parent / "data") / name
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Write beside the target and rename, so that a reader sees the old file or the new."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
+    try:
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
