@@ -1,6 +1,6 @@
 """The errors that calib raises on purpose. Each message says what was wrong and what to do."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 
@@ -24,3 +24,9 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if close:
         return f'Did you mean "{by_lower[close[0]]}"?'
     return f"Choose from: {', '.join(known)}." if known else "There is none to choose from."
+
+
+def require(option: str, value: str, choices: Collection[str]) -> None:
+    """Refuse a value that is not among an option's choices."""
+    if value not in choices:
+        raise InputError(f'--{option} cannot be "{value}". {suggest(str(value), choices)}')

@@ -1,0 +1,6 @@
+"""A model file becomes a Model, and everything else is derived from its flows."""
+
+from calib.models.catalogue import builtin_names, load_model
+from calib.models.model import Flow, Model, Prior, Quantity, Values
+
+__all__ = ["Flow", "Model", "Prior", "Quantity", "Values", "builtin_names", "load_model"]

@@ -1,0 +1,81 @@
+"""Reproduction numbers from the next-generation matrix F V^-1."""
+
+import numpy as np
+
+from calib.models.model import Array, Model, Values
+from calib.models.numeric import evaluate
+
+
+def why_no_r0(model: Model, values: Values) -> str | None:
+    """Say why the model has no reproduction number at these values, or return None."""
+    if not any(flow.infection for flow in model.flows):
+        return "no flow is marked `infection = true`, so there are no new infections to count"
+    healthy = {**values, **dict.fromkeys(model.infected, 0.0)}
+    rows = [model.states.index(state) for state in model.infected]
+    if np.any(np.abs(evaluate(model, "rhs", healthy)[..., rows]) > 0):
+        return (
+            "people become infected even when nobody is infectious, so the model has no "
+            "disease-free equilibrium and no reproduction number"
+        )
+    if not np.all(np.isfinite(reproduction_number(model, values))):
+        return (
+            "the next-generation matrix does not exist: an infected state has no way out, "
+            "or a rate has no derivative when nobody is infected"
+        )
+    return None
+
+
+def reproduction_number(model: Model, values: Values) -> Array:
+    """Return the spectral radius of F V^-1 among the uninfected people that `values` holds."""
+    return _spectral_radius(model, evaluate(model, "F", values), evaluate(model, "V", values))
+
+
+def effective_number(model: Model, values: Values) -> Array:
+    """Return R in mid-epidemic, where the infected may be a large part of the population.
+
+    F is taken with nobody infected, which shrinks a population such as N = S + I + R. Each
+    row is therefore scaled to give the infections that really occur at this state.
+    """
+    new, transitions = evaluate(model, "F", values), evaluate(model, "V", values)
+    infected = np.stack(np.broadcast_arrays(*(values[state] for state in model.infected)), -1)
+    linear = np.einsum("...ij,...j->...i", new, infected)
+    actual = evaluate(model, "new_infections", values)
+    scale = np.divide(actual, linear, out=np.ones_like(linear), where=linear > 1e-200)
+    return _spectral_radius(model, new * scale[..., None], transitions)
+
+
+def routes(model: Model, values: Values) -> dict[str, float]:
+    """Split the reproduction number by the state that does the infecting; the parts sum to it."""
+    new = evaluate(model, "F", values)
+    time_spent = np.linalg.inv(evaluate(model, "V", values))
+    generation = new @ time_spent
+    left, right = _leading_vector(generation.T), _leading_vector(generation)
+    overlap = left @ right
+    parts = (left @ new) * (time_spent @ right) / overlap if overlap else np.zeros(len(new))
+    return {state: float(parts[j]) for j, state in enumerate(model.infected) if new[:, j].any()}
+
+
+def entry_rows(model: Model) -> list[int]:
+    """Return the positions, among the infected states, of those that new infections enter."""
+    entered = {flow.target for flow in model.flows if flow.infection}
+    return [row for row, state in enumerate(model.infected) if state in entered]
+
+
+def _spectral_radius(model: Model, new: Array, transitions: Array) -> Array:
+    # The other rows of F are zero, so the rows that infections enter hold the whole spectrum.
+    rows = entry_rows(model)
+    identity = np.eye(len(model.infected))
+    with np.errstate(all="ignore"):
+        usable = np.isfinite(new + transitions).all(axis=(-2, -1))
+        usable &= np.linalg.det(transitions) > 0
+    keep = usable[..., None, None]
+    time_spent = np.linalg.solve(np.where(keep, transitions, identity), identity[:, rows])
+    generation = np.where(keep, new, 0.0)[..., rows, :] @ time_spent
+    spectrum = generation[..., 0] if len(rows) == 1 else np.linalg.eigvals(generation)
+    return np.where(usable, np.abs(spectrum).max(axis=-1), np.nan)
+
+
+def _leading_vector(matrix: Array) -> Array:
+    eigenvalues, vectors = np.linalg.eig(matrix)
+    leading: Array = np.abs(vectors[:, np.argmax(eigenvalues.real)])
+    return leading

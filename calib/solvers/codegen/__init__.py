@@ -1,0 +1,1 @@
+"""Write the source of a Numba kernel for one model and one kind of scheme."""

@@ -1,0 +1,105 @@
+"""Join a model's arithmetic to a driver, giving one self-contained module that Numba can cache.
+
+All data live in one flat array `w`, a row of `LANES` numbers for each quantity. Every offset is
+a constant and the lanes are the innermost loop, so LLVM can vectorise across trajectories.
+"""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import sympy
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from calib.models import Model
+from calib.models.symbolic import MULTIPLIER, Equations
+from calib.solvers.codegen.program import Program
+
+_A, _RATIO, _SLOPE = sympy.symbols("_a _ratio _dm")
+
+
+def kernel_source(model: Model, driver: str, implicit: bool, lanes: int) -> str:
+    """Return the text of the kernel module."""
+    equations = Equations(model)
+    names = (*model.states, *model.counters)
+    states = [sympy.Symbol(f"_x{i}") for i in range(len(names))]
+    known = [sympy.Symbol(f"_k{i}") for i in range(len(names))]
+    constants = [sympy.Symbol(f"_p{i}") for i in range(len(model.constants))]
+    rename = dict(zip(equations.symbols.values(), states[: len(model.states)] + constants, strict=True))
+    rhs = [_collect(equations.balance(n, MULTIPLIER).xreplace(rename), states) for n in names]
+
+    program = Program([*constants, _A, _RATIO])
+    outputs, pivots = _outputs(program, driver, implicit, rhs, states, known)
+    moving = [pivot for pivot in pivots if not program.is_constant(pivot)]
+    needed = _symbols([*(e for _, e in program.body), *(e for _, e in outputs), *moving])
+    hoisted = [symbol for symbol, _ in program.setup if symbol in needed]
+
+    places = {_A: "A", _RATIO: "RATIO", MULTIPLIER: "M", _SLOPE: "DM"}
+    for block, symbols in {"X": states, "K": known, "P": constants, "HOISTED": hoisted}.items():
+        places |= {symbol: f"{block} + {i * lanes}" for i, symbol in enumerate(symbols)}
+
+    def section(steps: list[tuple[Any, Any]], stores: list[tuple[str, Any]], least: list[Any]) -> list[str]:
+        used = _symbols([*(e for _, e in steps), *(e for _, e in stores), *least])
+        loads = sorted(used - {symbol for symbol, _ in steps}, key=str)
+        return [
+            *(f"{symbol} = w[{places[symbol]} + lane]" for symbol in loads),
+            *(f"{symbol} = {_text(expression)}" for symbol, expression in steps),
+            *(f"w[{place} + lane] = {_text(value)}" for place, value in stores),
+            *(f"w[PIVOT + lane] = min(w[PIVOT + lane], {p})" for p in least if not p.is_Number),
+        ]
+
+    templates = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return templates.get_template(f"{driver}.py.jinja").render(
+        lanes=lanes,
+        implicit=implicit,
+        unknowns=len(names),
+        constants=len(constants),
+        hoisted=len(hoisted),
+        setup=section(program.setup, [(places[s], s) for s in hoisted], [p for p in pivots if p not in moving]),
+        body=section(program.body, [(f"{b} + {i * lanes}", e) for (b, i), e in outputs], moving),
+    )
+
+
+def _outputs(
+    program: Program, driver: str, implicit: bool, rhs: list[Any], states: list[Any], known: list[Any]
+) -> tuple[list[tuple[tuple[str, int], Any]], list[Any]]:
+    """Return what one evaluation stores, by block and row, and the pivots of its solve."""
+    blocks, pivots = {"G": [program.let(f) for f in rhs]}, []
+    if implicit:
+        matrix = {
+            (i, j): int(i == j) - _A * f.diff(x)
+            for i, f in enumerate(rhs)
+            for j, x in enumerate(states)
+        }
+        rates = zip(blocks["G"], rhs, states, known, strict=True)
+        if driver == "multistep":
+            # x' = b (I - aJ)^-1 (f + a/b ∂f/∂t); the driver's weights carry the b.
+            drive = [g + _RATIO * _SLOPE * f.diff(MULTIPLIER) for g, f, _, _ in rates]
+            blocks["G"], pivots = program.solve(matrix, drive)
+        else:
+            # One Newton step towards x = known + a f(x).
+            blocks["NEWTON"], pivots = program.solve(matrix, [k + _A * g - x for g, _, x, k in rates])
+    return [((b, i), e) for b, column in blocks.items() for i, e in enumerate(column)], pivots
+
+
+def _collect(expression: Any, states: list[Any]) -> Any:
+    """Gather terms that differ by a constant factor, so that the factors are added only once."""
+    factors: dict[Any, Any] = defaultdict(int)
+    for term in sympy.Add.make_args(expression):
+        factor, rest = term.as_independent(*states, MULTIPLIER, as_Add=False)
+        factors[rest] += factor
+    return sympy.Add(*(sympy.Mul(factor, rest) for rest, factor in factors.items()))
+
+
+def _symbols(expressions: list[Any]) -> set[Any]:
+    return set().union(*(expression.free_symbols for expression in expressions))
+
+
+def _text(expression: Any) -> str:
+    return str(sympy.pycode(expression))
