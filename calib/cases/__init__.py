@@ -1,0 +1,19 @@
+"""Case data: a country or a file in, a clean series out. Nothing here knows of models."""
+
+from calib.cases.cache import CacheEntry, cache_entries, clear_cache
+from calib.cases.loading import load, load_all
+from calib.cases.observations import Observations, prepare
+from calib.cases.series import CaseSeries, Provenance, Unreadable
+
+__all__ = [
+    "CacheEntry",
+    "CaseSeries",
+    "Observations",
+    "Provenance",
+    "Unreadable",
+    "cache_entries",
+    "clear_cache",
+    "load",
+    "load_all",
+    "prepare",
+]

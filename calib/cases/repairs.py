@@ -1,0 +1,296 @@
+"""Repair reporting habits so that each count is a fair total for the period that it covers."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+
+from calib.cases.series import CaseSeries, Floats, spell_day
+
+# A run of zeros is "no report" if even counts this overdispersed would hardly ever give it.
+_DISPERSION = 5.0
+_UNLIKELY = math.log(1e-4)
+_LOWEST_RATE = 1.5
+# A backlog is this many times the usual rate on both sides, or on the only side there is.
+_BACKLOG, _BACKLOG_AT_END = 6.0, 15.0
+_SMALLEST_BACKLOG = 50.0
+
+_OPENING = "The opening total covers an unknown period and counts as cases before the window"
+_NO_REPORT = "Zeros taken as days with no report and joined to the next report"
+_DROPPED = "Zeros taken as days with no report and left out"
+_NEGATIVE_JOINED = "Negative corrections joined to the report before"
+_NEGATIVE_SPREAD = "Negative corrections taken from earlier reports in proportion"
+_NEGATIVE_ALL = "Negative corrections taken from all reports in proportion"
+_NEGATIVE_BEFORE = "Negative corrections taken from the cases before the window"
+_BACKLOG_JOINED = "Backlogs joined to the reports just before"
+_BACKLOG_SPREAD = "Backlogs shared among earlier reports in proportion"
+_BACKLOG_BEFORE = "Backlogs counted as cases before the window"
+_DEATHS = "Negative corrections to deaths taken from other reports in proportion"
+
+
+@dataclass
+class Period:
+    """The counts of the days after `begin`, up to and including `end`."""
+
+    begin: int
+    end: int
+    cases: float
+    deaths: float
+
+    @property
+    def days(self) -> int:
+        return self.end - self.begin
+
+    @property
+    def rate(self) -> float:
+        return self.cases / self.days
+
+
+class Ledger:
+    """A series' periods under repair, with a record of each change."""
+
+    def __init__(self, series: CaseSeries) -> None:
+        deaths = np.full(len(series), np.nan) if series.deaths is None else series.deaths
+        ends = series.day_numbers
+        columns = (ends - series.days, ends, series.cases, deaths)
+        self.periods = [Period(*row) for row in zip(*(c.tolist() for c in columns), strict=True)]
+        self.cases_before = series.cases_before
+        self._dated = series.dated
+        self._log: dict[str, list[str]] = defaultdict(list)
+
+    def record(self, kind: str, first: int, last: int, amount: float | None = None) -> None:
+        """Note a repair of the days from `first` to `last`."""
+        text = " to ".join(spell_day(day, self._dated) for day in sorted({first, last}))
+        self._log[kind].append(text if amount is None else f"{text} ({amount:,.0f})")
+
+    def lines(self) -> tuple[str, ...]:
+        """Return one line for each kind of repair, with its dates."""
+        return tuple(f"{kind}: {', '.join(items)}." for kind, items in self._log.items())
+
+    def unbroken(self, low: int, high: int) -> bool:
+        """Tell whether these periods follow each other without a gap."""
+        return all(a.end == b.begin for a, b in pairwise(self.periods[low:high]))
+
+    def join(self, low: int, high: int) -> None:
+        """Make one period of several."""
+        parts = self.periods[low:high]
+        cases, deaths = sum(p.cases for p in parts), sum(p.deaths for p in parts)
+        self.periods[low:high] = [Period(parts[0].begin, parts[-1].end, cases, deaths)]
+
+    def drop(self, low: int, high: int) -> None:
+        """Leave a gap in place of some periods. Their deaths go to the nearest report."""
+        deaths = sum(p.deaths for p in self.periods[low:high] if not math.isnan(p.deaths))
+        del self.periods[low:high]
+        if self.periods:
+            self.periods[max(low - 1, 0)].deaths += deaths
+
+    def share(self, amount: float, high: int) -> None:
+        """Add `amount` to the positive counts before position `high`, in proportion."""
+        parts = [period for period in self.periods[:high] if period.cases > 0]
+        counts = _rescaled(np.array([period.cases for period in parts]), amount)
+        for period, count in zip(parts, counts.tolist(), strict=True):
+            period.cases = count
+
+
+def repair(series: CaseSeries) -> Ledger:
+    """Apply every repair to a series whose total is positive."""
+    ledger = Ledger(series)
+    if series.opens_with_total:
+        _set_opening_aside(ledger)
+    _absorb_negatives(ledger)
+    _join_silences(ledger)
+    _share_backlogs(ledger)
+    _absorb_negative_deaths(ledger)
+    return ledger
+
+
+def period_start(series: CaseSeries, row: int) -> int:
+    """Move a window's first row back over the no-report zeros that its first count includes."""
+    low = row
+    while low > 0 and series.cases[low - 1] == 0:
+        low -= 1
+    if low == row or series.day_numbers[row] - series.day_numbers[low] > 14:
+        return row
+    ledger = Ledger(series)
+    _join_silences(ledger)
+    day = series.day_numbers[row]
+    begin = next((p.begin for p in ledger.periods if p.begin < day <= p.end), day - 1)
+    return int(np.searchsorted(series.day_numbers, begin, "right"))
+
+
+def _rescaled(counts: Floats, amount: float) -> Floats:
+    """Scale counts so that their total changes by `amount`. Whole numbers stay whole."""
+    scale = max(counts.sum() + amount, 0.0) / counts.sum()
+    if float(amount).is_integer() and (counts == np.round(counts)).all():
+        return np.diff(np.round(np.cumsum(counts) * scale), prepend=0.0)
+    return np.asarray(counts * scale)
+
+
+def _rate(periods: list[Period]) -> float:
+    """Return the mean rate over the first week or more of these periods."""
+    cases = days = 0.0
+    for period in periods:
+        cases, days = cases + max(period.cases, 0), days + period.days
+        if days >= 7:
+            break
+    return cases / days if days else 0.0
+
+
+def _before(periods: list[Period], index: int) -> list[Period]:
+    return periods[max(index - 7, 0) : index][::-1]
+
+
+def _set_opening_aside(ledger: Ledger) -> None:
+    first, *rest = ledger.periods
+    if sum(period.cases for period in rest) <= 0:
+        return
+    if first.cases >= 20 and first.rate > 5 * max(period.rate for period in rest[:7]):
+        ledger.record(_OPENING, first.end, first.end, first.cases)
+        ledger.cases_before += first.cases
+        del ledger.periods[0]
+
+
+def _absorb_negatives(ledger: Ledger) -> None:
+    periods = ledger.periods
+    while (index := next((i for i, p in enumerate(periods) if p.cases < 0), None)) is not None:
+        day, amount = periods[index].end, periods[index].cases
+        earlier = sum(period.cases for period in periods[:index])
+        if index and ledger.unbroken(index - 1, index + 1):
+            # The report before was too high if, corrected, it still looks like the usual rate.
+            previous = periods[index - 1]
+            usual = _rate(_before(periods, index - 1)) * (day - previous.begin)
+            if previous.cases + amount >= usual / 2:
+                ledger.record(_NEGATIVE_JOINED, day, day, amount)
+                ledger.join(index - 1, index + 1)
+                continue
+        # The correction hides that period's own count, which is thus unknown.
+        ledger.drop(index, index + 1)
+        if -amount > earlier / 2 and ledger.cases_before > max(earlier, -amount):
+            kind = _NEGATIVE_BEFORE
+            ledger.cases_before += amount
+        else:
+            kind = _NEGATIVE_SPREAD if -amount <= earlier else _NEGATIVE_ALL
+            ledger.share(amount, index if -amount <= earlier else len(periods))
+        ledger.record(kind, day, day, amount)
+
+
+def _implausible(zeros: list[Period], rate: float) -> bool:
+    log_chance = -_DISPERSION * sum(math.log1p(rate * p.days / _DISPERSION) for p in zeros[:7])
+    return rate >= _LOWEST_RATE and log_chance < _UNLIKELY
+
+
+def _join_silences(ledger: Ledger) -> None:
+    periods = ledger.periods
+    low, joined = 0, None
+    while low < len(periods):
+        high = low
+        while high < len(periods) and periods[high].cases == 0:
+            high += 1
+        zeros = periods[low:high]
+        if zeros and high == len(periods):
+            _drop_trailing(ledger, low, joined)
+            return
+        count = _silent(ledger, low, high, joined) if zeros else 0
+        if count:
+            low = high - count
+            first, last = periods[low].begin + 1, periods[high - 1].end
+            if ledger.unbroken(low, high + 1):
+                ledger.record(_NO_REPORT, first, last)
+                ledger.join(low, high + 1)
+                joined = periods[low]
+            else:
+                ledger.record(_DROPPED, first, last)
+                ledger.drop(low, high)
+            high = low
+        low = high + 1
+
+
+def _silent(ledger: Ledger, low: int, high: int, joined: Period | None) -> int:
+    """Return how many of the zeros from `low` up to `high`, counted from the end, are no report."""
+    periods = ledger.periods
+    zeros, report = periods[low:high], periods[high]
+    pooled = Period(zeros[0].begin, report.end, report.cases, 0)
+    after = max(pooled.rate, _rate([pooled, *periods[high + 1 : high + 8]]))
+    if low:
+        rhythm = joined is periods[low - 1] and periods[low - 1].days == pooled.days > 2
+        before = _rate(_before(periods, low))
+        return len(zeros) if rhythm or _implausible(zeros, min(before, after)) else 0
+    # Zeros before the first case are true, except those that the reports' rhythm accounts for.
+    following = next((i for i in range(high + 1, len(periods)) if periods[i].cases), high + 1)
+    between = periods[high + 1 : following]
+    if len(between) >= 3:
+        rate = min(report.cases, periods[following].cases) / (len(between) + 1)
+        if _implausible(between, rate):
+            return min(len(zeros), len(between))
+    ongoing = ledger.cases_before > report.cases
+    return len(zeros) if ongoing and _implausible(zeros, min(after, pooled.rate)) else 0
+
+
+def _drop_trailing(ledger: Ledger, low: int, joined: Period | None) -> None:
+    periods = ledger.periods
+    if not low:
+        return
+    last, zeros = periods[low - 1], periods[low:]
+    not_due = last is joined and zeros[-1].end - last.end < last.days
+    # Halved, because a falling epidemic is below its recent mean.
+    rate = min(_rate(_before(periods, low)), last.rate) / 2
+    if not_due or _implausible(zeros, rate):
+        ledger.record(_DROPPED, zeros[0].begin + 1, zeros[-1].end)
+        ledger.drop(low, len(periods))
+
+
+def _share_backlogs(ledger: Ledger) -> None:
+    periods = ledger.periods
+    for period in periods[3:]:
+        if period.cases < _SMALLEST_BACKLOG:
+            continue
+        index = periods.index(period)
+        before = [p.rate for p in _before(periods, index)]
+        after = [p.rate for p in periods[index + 1 : index + 8]]
+        if len(before) < 3:
+            continue
+        usual = max(median(before), median(after or before))
+        excess = float(math.floor(period.cases - usual * period.days))
+        factor = _BACKLOG if len(after) >= 3 else _BACKLOG_AT_END
+        stands_out = period.rate > max(factor * usual, 3 * max(before[:3] + after[:3]))
+        if stands_out and usual >= 1 and excess >= _SMALLEST_BACKLOG:
+            _share_backlog(ledger, index, usual, excess)
+
+
+def _share_backlog(ledger: Ledger, index: int, usual: float, excess: float) -> None:
+    periods = ledger.periods
+    period = periods[index]
+    for low in range(index - 1, max(index - 8, -1), -1):
+        cases = sum(p.cases for p in periods[low : index + 1])
+        catches_up = cases <= 1.5 * usual * (period.end - periods[low].begin)
+        if catches_up and ledger.unbroken(low, index + 1):
+            ledger.record(_BACKLOG_JOINED, periods[low].begin + 1, period.end, period.cases)
+            ledger.join(low, index + 1)
+            return
+    # A jump larger than all that came before it is an outbreak, not late paperwork.
+    if excess <= sum(p.cases for p in periods[:index]):
+        ledger.record(_BACKLOG_SPREAD, period.end, period.end, excess)
+        ledger.share(excess, index)
+        period.cases -= excess
+    elif excess <= ledger.cases_before:
+        ledger.record(_BACKLOG_BEFORE, period.end, period.end, excess)
+        ledger.cases_before += excess
+        period.cases -= excess
+
+
+def _absorb_negative_deaths(ledger: Ledger) -> None:
+    for index, period in enumerate(ledger.periods):
+        if not period.deaths < 0:
+            continue
+        amount, period.deaths = period.deaths, math.nan
+        ledger.record(_DEATHS, period.end, period.end, amount)
+        parts = [p for p in ledger.periods[:index] if p.deaths > 0]
+        if sum(p.deaths for p in parts) < -amount:
+            parts = [p for p in ledger.periods if p.deaths > 0]
+        if parts:
+            counts = _rescaled(np.array([p.deaths for p in parts]), amount)
+            for part, count in zip(parts, counts.tolist(), strict=True):
+                part.deaths = count

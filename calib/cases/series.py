@@ -1,0 +1,296 @@
+"""A series of reported counts, and where it came from."""
+
+from __future__ import annotations
+
+import datetime
+import hashlib
+import html
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calib import escaping
+from calib.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Dates = NDArray[np.datetime64]
+When = str | int | datetime.date | np.datetime64
+Source = Literal["who", "owid", "built-in", "file", "dataframe"]
+Route = Literal["fresh cache", "download", "stale cache", "built-in", "file"]
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Which copy of which source was read.
+
+    `retrieved` is the UTC time of a download, `last_date` the series' last report in that copy,
+    and `location` a file's name or a download's address.
+    """
+
+    source: Source
+    route: Route
+    sha256: str
+    retrieved: str | None = None
+    last_date: str = ""
+    credit: str = ""
+    location: str = ""
+
+    def describe(self) -> str:
+        """Say in one sentence which data were used and when they end."""
+        publisher, day = self.source.upper(), (self.retrieved or "")[:10]
+        what = {
+            "download": f"{publisher} data downloaded on {day}",
+            "fresh cache": f"{publisher} data from the cache, retrieved on {day}",
+            "stale cache": f"{publisher} data from a stale cache, retrieved on {day}",
+            "built-in": "Built-in WHO figures",
+            "file": "A DataFrame" if self.source == "dataframe" else f"The file {self.location}",
+        }[self.route]
+        return f"{what}; last report {self.last_date}."
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A country that `load_all` found but could not read."""
+
+    name: str
+    code: str | None
+    reason: str
+
+
+def read_only(values: Any, dtype: Any) -> NDArray[Any]:
+    """Return a copy that cannot be written to."""
+    array = np.array(values, dtype=dtype)
+    array.flags.writeable = False
+    return array
+
+
+def spell_day(day: int, dated: bool) -> str:
+    """Write a count of days since the epoch as an ISO date, or as a day number."""
+    return str(np.datetime64(int(day), "D")) if dated else f"day {day}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CaseSeries:
+    """New counts per reporting period, as read: nothing is repaired, and negatives are kept.
+
+    Period i is the `days[i]` days that end on `dates[i]`; periods may leave gaps. In an undated
+    series, `dates` is the epoch plus the day number. In a `level` series, `cases` holds the
+    readings of a state. `start` and `end` are the bounds that were asked for, if any.
+    """
+
+    name: str
+    code: str | None
+    population: float | None
+    dates: Dates
+    days: Ints
+    cases: Floats
+    deaths: Floats | None
+    provenance: Provenance
+    dated: bool = True
+    level: bool = False
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    start: np.datetime64 | None = None
+    end: np.datetime64 | None = None
+    cases_before: float = 0.0
+    #: The first count opens a running total, so it may cover any length of time.
+    opens_with_total: bool = False
+    #: Set once `prepare` has cut the series to its window.
+    window_rule: str | None = None
+
+    def __post_init__(self) -> None:
+        types = {"dates": "datetime64[D]", "days": np.int64, "cases": float, "deaths": float}
+        for name, dtype in types.items():
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, read_only(getattr(self, name), dtype))
+        columns = (self.days, self.cases, self.cases if self.deaths is None else self.deaths)
+        if self.dates.ndim != 1 or any(column.shape != self.dates.shape for column in columns):
+            raise InputError(f"{self.name}: dates, days, cases and deaths differ in length.")
+        if not len(self.dates) or not np.isfinite(self.cases).all():
+            raise InputError(f"{self.name}: a series needs at least one count, and all finite.")
+        if (self.days < 1).any() or (np.diff(self.day_numbers) < self.days[1:]).any():
+            raise InputError(f"{self.name}: reporting periods must ascend and not overlap.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Going through the constructor makes the arrays read-only again.
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CaseSeries) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    @property
+    def day_numbers(self) -> Ints:
+        """The last day of each period, counted from the epoch."""
+        return self.dates.astype(np.int64)
+
+    @property
+    def times(self) -> NDArray[Any]:
+        """The dates, or the day numbers of an undated series."""
+        return self.dates if self.dated else self.day_numbers
+
+    @property
+    def digest(self) -> str:
+        """A SHA-256 of the dates and numbers alone, the same whichever file held them."""
+        digest = hashlib.sha256(bytes([self.dated, self.level]))
+        for column in (self.day_numbers, self.days, self.cases, self.deaths):
+            if column is not None:
+                # NaN and zero each have more than one bit pattern.
+                plain = np.where(np.isnan(column), np.inf, column + 0.0)
+                digest.update(plain.astype("<f8").tobytes())
+        return digest.hexdigest()
+
+    def between(self, start: When | None = None, end: When | None = None) -> CaseSeries:
+        """Keep the reports dated from `start` to `end`, both inclusive."""
+        if start is None and end is None:
+            return self
+        first = self.start if start is None else self._bound(start, "--start")
+        last = self.end if end is None else self._bound(end, "--end")
+        if first is not None and last is not None and first > last:
+            raise InputError(f"--start ({self.spell(first)}) is after --end ({self.spell(last)}).")
+        low = 0 if first is None else int(np.searchsorted(self.dates, first))
+        high = len(self) if last is None else int(np.searchsorted(self.dates, last, "right"))
+        if low >= high:
+            raise InputError(
+                f"{self.name} has no reports in the period asked for: the data run from "
+                f"{self._span()}. Change --start or --end, or pass other data with --data."
+            )
+        return replace(self.rows(low, high), start=first, end=last, window_rule=None)
+
+    def rows(self, low: int, high: int) -> CaseSeries:
+        """Keep the reports from position `low` up to `high`, remembering the cases before."""
+        return replace(
+            self,
+            dates=self.dates[low:high],
+            days=self.days[low:high],
+            cases=self.cases[low:high],
+            deaths=None if self.deaths is None else self.deaths[low:high],
+            cases_before=self.cases_before + (0.0 if self.level else float(self.cases[:low].sum())),
+            opens_with_total=self.opens_with_total and low == 0,
+        )
+
+    def spell(self, date: np.datetime64) -> str:
+        """Write one of this series' dates for a message."""
+        return spell_day(int(date.astype(np.int64)), self.dated)
+
+    def _span(self) -> str:
+        return f"{self.spell(self.dates[0])} to {self.spell(self.dates[-1])}"
+
+    def _bound(self, value: When, flag: str) -> np.datetime64:
+        text = str(value).strip()
+        if not self.dated:
+            if re.fullmatch(r"-?\d{1,6}", text):
+                return np.datetime64(int(text), "D")
+            raise InputError(f'{flag} "{text}": this table has day numbers, so give a day number.')
+        try:
+            return np.datetime64(datetime.datetime.fromisoformat(text).date(), "D")
+        except ValueError:
+            raise InputError(f'{flag} "{text}" is not a date. Write it as YYYY-MM-DD.') from None
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return `date`, `cases`, `deaths` if known, and each period's length as `period_days`."""
+        import pandas as pd
+
+        deaths = {} if self.deaths is None else {"deaths": self.deaths}
+        columns = {"date": self.times, "cases": self.cases, **deaths, "period_days": self.days}
+        return pd.DataFrame(columns, copy=True)
+
+    def to_csv(self) -> str:
+        """Return `date,cases[,deaths]`, one row per reporting period."""
+        columns = [[str(time) for time in self.times], [_number(x) for x in self.cases.tolist()]]
+        if self.deaths is not None:
+            columns.append([_number(x) for x in self.deaths.tolist()])
+        rows = [("date", "cases", "deaths")[: len(columns)], *zip(*columns, strict=True)]
+        return "".join(",".join(row) + "\n" for row in rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything as strict JSON values; an unknown number of deaths is None."""
+        deaths = None if self.deaths is None else self.deaths.tolist()
+        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+            "dates": [self._plain(date) for date in self.dates],
+            "days": self.days.tolist(),
+            "cases": self.cases.tolist(),
+            "deaths": deaths and [None if np.isnan(x) else x for x in deaths],
+            "provenance": asdict(self.provenance),
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+            "start": self._plain(self.start),
+            "end": self._plain(self.end),
+        }
+
+    def _plain(self, date: np.datetime64 | None) -> str | int | None:
+        if date is None:
+            return None
+        return str(date) if self.dated else int(date.astype(np.int64))
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> CaseSeries:
+        """Rebuild a series from the result of `to_dict`."""
+        try:
+            values = dict(saved)
+            values["provenance"] = Provenance(**values["provenance"])
+            for name in ("notes", "warnings"):
+                values[name] = tuple(values[name])
+            for name in ("start", "end"):
+                values[name] = None if values[name] is None else np.datetime64(values[name], "D")
+            return cls(**values)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"This is not a series saved by calib: {error}") from error
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the counts as a rate per day, so that periods of any length compare."""
+        from calib import drawing
+
+        ax = drawing.axes(ax)
+        if self.level:
+            ax.plot(self.times, self.cases, "o-", color=drawing.BLUE, markersize=4)
+        else:
+            left = self.times - self.days
+            edges = np.column_stack([left, left, self.times, self.times]).ravel()
+            heights = np.outer(self.cases / self.days, [0, 1, 1, 0]).ravel()
+            ax.fill_between(edges, heights, color=drawing.BLUE, linewidth=0)
+        ax.set_title(escaping.label(self.name), loc="left")
+        return drawing.finish(ax, self.times, "People" if self.level else "New cases per day")
+
+    def __repr__(self) -> str:
+        total = "levels" if self.level else f"{self.cases.sum():,.0f} cases"
+        return f"<CaseSeries {self.name}: {len(self):,} reports, {self._span()}, {total}>"
+
+    def _repr_html_(self) -> str:
+        label, amount = ("Peak", self.cases.max()) if self.level else ("Cases", self.cases.sum())
+        rows = [
+            ("Reports", f"{len(self):,}, {self._span()}"),
+            (label, f"{amount:,.0f}"),
+            ("Population", f"{self.population:,.0f}" if self.population else "unknown"),
+            ("Source", self.provenance.describe()),
+            *(("Note", note) for note in self.notes),
+            *(("Warning", warning) for warning in self.warnings),
+        ]
+        body = "".join(
+            f'<tr><th>{key}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
+            for key, text in rows
+        )
+        return f"<table><caption>{html.escape(self.name)}</caption>{body}</table>"
+
+
+def _number(value: float) -> str:
+    if np.isnan(value):
+        return ""
+    if value.is_integer():
+        return str(int(value))
+    # Three decimals could be read back as a thousands mark.
+    return re.sub(r"\.\d{3}$", r"\g<0>0", repr(value))
