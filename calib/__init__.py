@@ -1,3 +1,70 @@
-"""Fit fractional-order epidemic models to reported case counts."""
+"""Fit fractional-order epidemic models to reported case counts.
+
+    import calib
+    fit = calib.fit(calib.load("morocco"))
+
+The names in `__all__` are the public interface. Each is imported on first use, which keeps
+`import calib` and `calib --help` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from calib.errors import CalibError, InputError, RunError
+
+if TYPE_CHECKING:
+    from calib.cases import CaseSeries, load
+    from calib.forecast import Forecast, predict
+    from calib.inference import Fit, Settings, fit
+    from calib.inference.comparison import compare
+    from calib.models import Model, load_model
+    from calib.report.files import write_report
+    from calib.solvers import Simulation, simulate
+    from calib.solvers.analysis import analyse
+    from calib.solvers.sweeps import sweep
 
 __version__ = "0.1.0"
+__all__ = [
+    "CalibError",
+    "CaseSeries",
+    "Fit",
+    "Forecast",
+    "InputError",
+    "Model",
+    "RunError",
+    "Settings",
+    "Simulation",
+    "analyse",
+    "compare",
+    "fit",
+    "load",
+    "load_model",
+    "predict",
+    "simulate",
+    "sweep",
+    "write_report",
+]
+
+_HOMES = {
+    "cases": ("CaseSeries", "load"),
+    "forecast": ("Forecast", "predict"),
+    "inference": ("Fit", "Settings", "fit"),
+    "inference.comparison": ("compare",),
+    "models": ("Model", "load_model"),
+    "report.files": ("write_report",),
+    "solvers": ("Simulation", "simulate"),
+    "solvers.analysis": ("analyse",),
+    "solvers.sweeps": ("sweep",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"calib.{home}"), name)
+        raise AttributeError(f"module 'calib' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -88,7 +88,14 @@ def simulate(
     `init` sets initial states, while `initial` is the kind of start: "continuous" or "jump".
     """
     dynamics = Dynamics(operator, scheme, initial, normalisation, step)
-    return run(load_model(model), dynamics, days, alpha, parameters or {}, init or {})
+    return run(load_model(model), dynamics, check_days(days), alpha, parameters or {}, init or {})
+
+
+def check_days(days: int) -> int:
+    """Refuse a length of time that cannot be simulated."""
+    if not 1 <= days <= MAX_DAYS or days != int(days):
+        raise InputError(f"--days must be a whole number from 1 to {MAX_DAYS:,}, not {days}.")
+    return int(days)
 
 
 def run(
@@ -101,8 +108,6 @@ def run(
     transmission: Transmission | None = None,
 ) -> Simulation:
     """Do the work of `simulate`, optionally with transmission that varies in time."""
-    if not 1 <= days <= MAX_DAYS or days != int(days):
-        raise InputError(f"--days must be a whole number from 1 to {MAX_DAYS:,}, not {days}.")
     model = model.accepting(parameters)
     values, order = model.values(parameters, init), dynamics.check_order(alpha)
     try:
@@ -113,6 +118,6 @@ def run(
     if order.size * days * len(model.states) > MAX_VALUES:
         raise InputError(f"The batch would pass the limit of {MAX_VALUES:,} values. Split it.")
     solver = Solver(model, dynamics, classical=bool(np.all(order == 1)))
-    solution, steps, warnings = solve_accurately(solver, values, order, int(days), transmission)
+    solution, steps, warnings = solve_accurately(solver, values, order, days, transmission)
     paths = {name: path.T if shape else path[:, 0] for name, path in solution.paths.items()}
     return Simulation(model, paths, 1 / steps, tuple(warnings))

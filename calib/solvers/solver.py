@@ -24,6 +24,11 @@ class Transmission:
     multiplier: Array
     slope: Array
 
+    @classmethod
+    def from_log(cls, value: Array, slope: Array) -> "Transmission":
+        multiplier = np.exp(np.minimum(value, 50.0))
+        return cls(multiplier, multiplier * slope)
+
 
 @dataclass(frozen=True)
 class Solution:

@@ -1,0 +1,134 @@
+"""Fit a model to a series."""
+
+import math
+import platform
+from dataclasses import replace
+from functools import cache, partial
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from calib import __version__
+from calib.cases import CaseSeries, Observations, prepare
+from calib.errors import InputError
+from calib.inference import advice, effects, goodness, growth, intervals, mcmc, residuals
+from calib.inference.estimation import Estimation, estimate, has_r0
+from calib.inference.intervals import Uncertainty
+from calib.inference.optimum import Optimum
+from calib.inference.profiles import Trace, r0_of
+from calib.inference.records import Band, Curves, Diagnostics, Estimate, Point, Profile
+from calib.inference.result import Fit
+from calib.inference.settings import Settings
+from calib.models import Model, load_model
+from calib.models.catalogue import ModelLike
+from calib.models.model import Array
+
+_OUTLIER = 4.0
+"""The size of deviance residual that marks an outlier."""
+
+
+def fit(
+    series: CaseSeries,
+    model: ModelLike = "quarantine",
+    *,
+    previous: Fit | None = None,
+    **settings: Any,
+) -> Fit:
+    """Estimate a model's parameters and α from a series.
+
+    The keywords are the fields of `calib.Settings`, and mirror the flags of `calib fit`. A
+    `previous` fit adds its estimates to the starting points. Check `Fit.converged`.
+    """
+    if not isinstance(series, CaseSeries):
+        raise InputError('fit takes a series, such as calib.fit(calib.load("morocco")).')
+    chosen = Settings.of(**settings)
+    if series.level and chosen.observe is None:
+        raise InputError("This series holds levels. Name the state that they measure with --observe.")
+    if chosen.observe and not series.level:
+        if series.opens_with_total:
+            raise InputError('These counts were read as a running total. Load them with counts="level".')
+        series = replace(series, level=True)
+    warm = previous.point.unknowns if previous else None
+    return fit_observations(prepare(series), load_model(model), chosen, warm)
+
+
+def fit_observations(
+    observations: Observations, model: Model, settings: Settings, warm: dict[str, float] | None = None
+) -> Fit:
+    """Fit a window that is already prepared."""
+    model = model.accepting(settings.parameters)
+    # The matrices are small: threads would slow them, and make results depend on the core count.
+    with _thread_pools().limit(limits=1):
+        found = estimate(model, observations, settings, warm)
+        result = _summarise(found, warm)
+        result = replace(result, warnings=advice.advise(result, found.optimum))
+    vars(result).update(_optimum=found.optimum, lmfit_result=found.lmfit_result)
+    return result
+
+
+def _summarise(found: Estimation, warm: dict[str, float] | None) -> Fit:
+    optimum = found.optimum
+    design = optimum.design
+    draws, sampling = mcmc.sample(optimum) if design.settings.uncertainty == "mcmc" else (None, None)
+    spread = Uncertainty(optimum, draws)
+    alpha, rate = spread.alpha(found.alpha_trace), growth.early_growth(optimum)
+    r0 = r_dfe = r_current = growth_r0 = Estimate()
+    r_t = None
+    if has_r0(design, optimum.theta):
+        r0 = spread.profiled(spread.estimates(partial(r0_of, design))[0], found.r0_trace, math.exp)
+        r_dfe = spread.estimates(partial(intervals.r_dfe_of, design))[0]
+        r_t = spread.band(partial(intervals.r_t_of, design))
+        r_current, growth_r0 = spread.entry(r_t, -1), growth.growth_r0(optimum, rate)
+    counts = spread.band(design.expected)
+    cases, *deaths = (Band(counts.value[s], counts.low[s], counts.high[s]) for s in optimum.objective.slices)
+    data = design.observations
+    return Fit(
+        observations=data,
+        model=design.model,
+        settings=design.settings,
+        converged=bool(found.lmfit_result.success and math.isfinite(optimum.cost)),
+        r0=r0,
+        r_dfe=r_dfe,
+        r_current=r_current,
+        alpha=alpha,
+        alpha_test=intervals.alpha_test(optimum, found.alpha_trace, alpha),
+        parameters=spread.parameters(),
+        goodness=goodness.measure(optimum),
+        diagnostics=Diagnostics(
+            autocorrelation=residuals.autocorrelation(optimum.residuals),
+            weekday_p_value=effects.weekday_p_value(data),
+            outliers=tuple(map(data.series.spell, data.dates[np.abs(optimum.residuals) > _OUTLIER])),
+            trade_offs=spread.trade_offs(),
+            growth_rate=rate,
+            growth_r0=growth_r0,
+            step_error=found.step_error,
+            start_excess=found.start_excess,
+            varying_gain=found.varying_gain,
+        ),
+        sampling=sampling,
+        curves=Curves(cases, optimum.residuals, deaths[0] if deaths else None, r_t),
+        alpha_profile=_profile(optimum, found.alpha_trace, np.asarray, r_t is not None),
+        r0_profile=_profile(optimum, found.r0_trace, np.exp, True),
+        point=Point(design.named(optimum.theta), optimum.objective.noise, design.varying, design.weekday, design.steps, warm),
+        versions=dict(_versions()),
+    )
+
+
+def _profile(optimum: Optimum, trace: Trace | None, natural: Any, with_r0: bool) -> Profile | None:
+    if trace is None or optimum.design.settings.uncertainty == "quick":
+        return None
+    r0: Array = r0_of(optimum.design, trace.points) if with_r0 else np.nan * trace.values
+    return Profile(natural(trace.values), trace.costs - trace.costs.min(), r0, optimum.critical**2)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "lmfit", "emcee")}
+    return {"calib": __version__, "python": platform.python_version(), **libraries}

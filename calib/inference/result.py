@@ -1,0 +1,199 @@
+"""A finished fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calib.cases import CaseSeries, Observations
+from calib.errors import InputError
+from calib.inference import records, search
+from calib.inference.design import Design
+from calib.inference.objective import Objective
+from calib.inference.optimum import Optimum
+from calib.inference.settings import Settings
+from calib.models import Model
+from calib.paths import write_atomically
+from calib.solvers import Simulation, Transmission, simulation
+
+if TYPE_CHECKING:
+    import lmfit
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Estimates, their uncertainty, and all that is needed to repeat them."""
+
+    observations: Observations
+    model: Model
+    settings: Settings
+    converged: bool
+    r0: records.Estimate
+    """The reproduction number among the susceptibles present at t = 0."""
+    r_dfe: records.Estimate
+    """The reproduction number at the disease-free equilibrium, with transmission as at t = 0."""
+    r_current: records.Estimate
+    """The effective reproduction number on the window's last day."""
+    alpha: records.Parameter
+    alpha_test: records.AlphaTest
+    parameters: dict[str, records.Parameter]
+    goodness: records.Goodness
+    diagnostics: records.Diagnostics
+    sampling: records.Sampling | None
+    curves: records.Curves
+    alpha_profile: records.Profile | None
+    r0_profile: records.Profile | None
+    point: records.Point
+    versions: dict[str, str]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def series(self) -> CaseSeries:
+        """The window that was fitted, before any repair."""
+        return self.observations.series
+
+    @property
+    def transmission(self) -> str:
+        """The kind of transmission that was fitted: "constant" or "varying"."""
+        return "varying" if self.point.varying else "constant"
+
+    @cached_property
+    def lmfit_result(self) -> "lmfit.minimizer.MinimizerResult":
+        """lmfit's own result, on the log scale. A loaded fit gets it by resuming at its optimum."""
+        return search.polish(self._optimum)[1]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a row for each observation: the content of `fit.csv`."""
+        import pandas as pd
+
+        data, curves = self.observations, self.curves
+        columns = {
+            "date": data.times,
+            "observed": data.cases,
+            "fitted": curves.fitted.value,
+            "fitted_low": curves.fitted.low,
+            "fitted_high": curves.fitted.high,
+            "period_days": data.end - data.begin,
+            "residual": curves.residuals,
+        }
+        if curves.r_t is not None:
+            names = ("r_t", "r_t_low", "r_t_high")
+            columns |= {n: c[data.end] for n, c in zip(names, vars(curves.r_t).values(), strict=True)}
+        if curves.deaths is not None and data.deaths is not None:
+            fitted = np.full(len(data), np.nan)
+            fitted[~np.isnan(data.deaths)] = curves.deaths.value
+            columns |= {"observed_deaths": data.deaths, "fitted_deaths": fitted}
+        return pd.DataFrame(columns)
+
+    def parameter_frame(self) -> "pd.DataFrame":
+        """Return a row for α and for each parameter."""
+        import pandas as pd
+
+        rows = {name: vars(p) for name, p in {"alpha": self.alpha, **self.parameters}.items()}
+        frame = pd.DataFrame.from_dict(rows, orient="index")
+        return frame[["value", "low", "high", "status", "description"]]
+
+    def simulate(
+        self,
+        days: int | None = None,
+        *,
+        alpha: ArrayLike | None = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
+        init: Mapping[str, ArrayLike] | None = None,
+    ) -> Simulation:
+        """Run the fitted model from t = 0, with any changes. Arrays run a batch.
+
+        Fitted changes in transmission are kept, and stay at their last level after the window.
+        """
+        design, theta = self._optimum.design, self._optimum.theta[None]
+        days = design.days if days is None else simulation.check_days(days)
+        values = {name: float(np.ravel(value)[0]) for name, value in design.values(theta).items()}
+        logs = design.log_transmission(theta, days)
+        return simulation.run(
+            self.model,
+            self.settings.dynamics,
+            days,
+            design.alpha(theta)[0] if alpha is None else alpha,
+            {**{name: values[name] for name in self.model.parameters}, **(parameters or {})},
+            {**{name: values[name] for name in self.model.states}, **(init or {})},
+            Transmission.from_log(*logs) if logs.any() else None,
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the reports and the fitted curve, with its 95% band."""
+        from calib.inference.plots import draw_fit
+
+        return draw_fit(self, ax)
+
+    def to_json(self) -> str:
+        """Return the whole fit as strict JSON: the content of `result.json`."""
+        from calib.inference.storage import dumps
+
+        return dumps(self)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the whole fit to a JSON file, or to `result.json` in a folder."""
+        target = _result_file(path)
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(target, self.to_json())
+        except OSError as error:
+            raise InputError(f"Cannot write {target}: {error.strerror}.") from error
+
+    @staticmethod
+    def from_json(text: str, name: str = "The text") -> "Fit":
+        """Read what `to_json` wrote; `name` is what an error calls it."""
+        from calib.inference.storage import loads
+
+        return loads(text, name)
+
+    @staticmethod
+    def load(path: str | PathLike[str]) -> "Fit":
+        """Read a saved fit from its file, or from the folder that holds `result.json`."""
+        source = _result_file(path)
+        try:
+            text = source.read_text("utf-8-sig", errors="replace")
+        except OSError as error:
+            raise InputError(f"Cannot read the fit {source}: {error.strerror}.") from error
+        return Fit.from_json(text, str(source))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Fit, tuple(getattr(self, field.name) for field in fields(self))
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", NOT CONVERGED"
+        return f"<Fit of {self.model.name} to {self.series.name}: R0 {self.r0}, α {self.alpha}{state}>"
+
+    def _repr_html_(self) -> str:
+        warnings = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
+        frame = self.parameter_frame().query("status != 'fixed'")
+        return (
+            f"<p><b>{escape(self.series.name)}</b>, {escape(self.model.name)} model, "
+            f"{self.transmission} transmission<br><b>R0</b> {self.r0}<br><b>α</b> {self.alpha}<br>"
+            f"{escape(self.alpha_test.verdict)}</p><ul>{warnings}</ul>"
+            + frame.to_html(float_format="{:.3g}".format)
+        )
+
+    @cached_property
+    def _optimum(self) -> Optimum:
+        point = self.point
+        design = Design(self.model, self.observations, self.settings, point.varying, point.weekday, point.steps_per_day)
+        return Optimum(Objective(design, point.noise), design.adopt(point.unknowns))
+
+
+def optimum_of(fit: Fit) -> Optimum:
+    """Return the search's view of a fit, for the stages that build on one. It is not public."""
+    return fit._optimum
+
+
+def _result_file(path: str | PathLike[str]) -> Path:
+    given = Path(path)
+    return given / "result.json" if given.is_dir() or not given.suffix else given
