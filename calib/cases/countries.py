@@ -22,11 +22,17 @@ class Country:
 
     @property
     def population(self) -> float | None:
-        """The World Bank's figure, which some territories lack."""
+        """The World Bank's figure, or else GeoNames'. Uninhabited territories have none."""
         import pypopulation
 
-        people = pypopulation.get_population(self.code)
+        people = pypopulation.get_population(self.code) or _territories().get(self.code)
         return float(people) if people else None
+
+
+@cache
+def _territories() -> dict[str, str]:
+    with data_file("populations.csv").open(encoding="utf-8", newline="") as file:
+        return {row["country"]: row["population"] for row in csv.DictReader(file)}
 
 
 def fold(text: str) -> str:

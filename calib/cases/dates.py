@@ -145,7 +145,9 @@ def _formatted(cell: str, date_format: str) -> int | None:
         except (ValueError, re.error):
             continue
         return date.toordinal() - _EPOCH
-    return None
+    # A workbook's typed dates arrive as ISO dates, whatever the text cells beside them look like.
+    typed = re.fullmatch(r"\d{4}-\d\d-\d\d", cell) and not date_format.startswith("%Y")
+    return _readings(cell)[0] if typed else None
 
 
 def _numbered(numbers: dict[str, float], title: str, name: str) -> DateColumn:

@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from calib.cases.countries import fold
 from calib.cases.layout import Layout
 from calib.cases.options import ReadOptions
 from calib.cases.regions import Records
@@ -25,9 +26,12 @@ def settle_kinds(
     }
     stated = [role for role in ("new_cases", "total_cases") if role in titles]
     shape = _shape([part["cases"] for part in parts])
+    if shape != "new" and layout.simulated and all(part["cases"][0] == 0 for part in parts):
+        shape = "cumulative"
     role = stated[0] if stated else "cases"
     what = f'"{titles[role]}"' if len(layout.measures) == 1 else "The table"
-    notes, warnings = [], []
+    notes: list[str] = []
+    warnings: list[str] = []
 
     if options.counts != "auto":
         kind = "total" if options.counts == "cumulative" else "new"
@@ -61,6 +65,9 @@ def settle_kinds(
         }[kind]
         (notes if shape in ("new", "cumulative") else warnings).append(f"{what} {said}")
 
+    if options.counts == "level" and layout.simulated:
+        for part in parts:
+            part["new_cases"][part["day"] == 0] = np.nan  # the initial state, not a reading
     if "deaths" in titles and "new_deaths" not in titles:
         deaths = [part["deaths"] for part in parts]
         alike = not stated or options.counts != "auto"
@@ -73,7 +80,9 @@ def settle_kinds(
         else:
             _move(parts, "deaths", "new_deaths")
     if layout.guessed and len(layout.measures) == 1:
-        notes.append(f"The counts were taken from {what}, the only numeric column.")
+        generic = fold(titles[role]) in ("count", "counts", "n", "value", "number", "y")
+        said = f"The counts were taken from {what}, the only numeric column."
+        (notes if generic or options.counts == "level" else warnings).append(said)
     return tuple(notes), tuple(warnings)
 
 
@@ -90,8 +99,9 @@ def _known(columns: list[Floats]) -> list[Floats]:
 
 
 def _changes(columns: list[Floats]) -> tuple[int, int]:
-    steps = np.concatenate([np.diff(column) for column in columns] or [np.zeros(0)])
-    return int((steps > 0).sum()), int((steps < 0).sum())
+    """Count the rises and the falls. A model's rounding errors are neither."""
+    rises = sum(int((np.diff(c) > 1e-9 * np.abs(c[1:])).sum()) for c in columns)
+    return rises, sum(int((np.diff(c) < -1e-9 * np.abs(c[1:])).sum()) for c in columns)
 
 
 def _falls_often(columns: list[Floats]) -> bool:
@@ -107,7 +117,7 @@ def _shape(columns: list[Floats]) -> Shape:
         return "new"
     share = falls / (rises + falls)
     ends_low = sum(column[-1] for column in columns) < 0.7 * sum(c.max() for c in columns)
-    past_peak = all(len(c) > 3 and (np.diff(c[-4:]) < 0).all() for c in columns)
+    past_peak = all(len(c) > 3 and _changes([c[-4:]])[1] == 3 for c in columns)
     if share > 0.12 or ends_low or past_peak:
         return "new"
     if falls:

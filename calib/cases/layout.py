@@ -57,6 +57,11 @@ class Layout:
     labels: dict[str, int] = field(default_factory=dict)
     guessed: bool = False
 
+    @property
+    def simulated(self) -> bool:
+        """Whether this is laid out like a simulation, whose row at t=0 is an instant."""
+        return self.titles[self.date] == "t"
+
 
 class NoTableError(InputError):
     """Nothing in the sheet looks like a table of counts."""
@@ -116,14 +121,20 @@ def _kind(title: str) -> str:
     return "new_" if re.search(_NEW, key) else "total_" if re.search(_TOTAL, key) else ""
 
 
+def _stated_kind(title: str) -> str:
+    """Return the kind of a column that was named or guessed. "New York" states none."""
+    bare = re.fullmatch(f"(?:{_NEW}|{_TOTAL}|{_PLAIN}){{1,3}}", fold(title))
+    return _kind(title) if bare or _role(title) or "cumul" in fold(title) else ""
+
+
 def _role(title: str) -> str | None:
     if "%" in title:
         return None
     for key in _keys(title):
         for noun, words in (("deaths", _DEATHS), ("cases", _CASES)):
-            if len(key) < 50 and re.search(words, key):
-                if re.fullmatch(f"(?:{_NEW}|{_TOTAL}|{_PLAIN}|{words})+", key):
-                    return _kind(title) + noun
+            whole = f"(?:{_NEW}|{_TOTAL}|{_PLAIN}|{words})+"
+            if len(key) < 50 and re.search(words, key) and re.fullmatch(whole, key):
+                return _kind(title) + noun
     return None
 
 
@@ -150,8 +161,11 @@ def _header(head: list[Row], name: str, options: ReadOptions) -> int:
                 break
             if index == len(head) - 1 or index > 20:
                 raise NoTableError(
-                    f'{name}, line {number}: data with no header. Add a first line such as "date,cases".'
+                    f"{name}, line {number}: data with no header. "
+                    'Add a first line such as "date,cases".'
                 )
+        elif any(map(is_date, filled)):
+            continue
         elif len(filled) >= 2 or (len(cells) >= 2 and not cells[0] and _role(filled[0])):
             telling = bool(_find(filled, _DATE)) + any(map(_role, filled))
             telling += 2 * len(named & set(map(fold, filled)))
@@ -225,7 +239,8 @@ def _date_column(
         return _named(titles, options.date_column, "--date-column", name)
     by_content = [i for i, cells in enumerate(columns) if _mostly(cells, numeric=False)]
     by_title = _find(titles, _DATE)
-    found = [i for i in by_title if i in by_content] or by_content or by_title
+    time = [i for i in by_title if titles[i] == "t"]  # a model may also have a state T
+    found = [i for i in by_title if i in by_content] or by_content or time or by_title
     if not found:
         listed = ", ".join(f'"{title[:40]}"' for title in titles[:12])
         raise NoTableError(
@@ -245,7 +260,8 @@ def _label_columns(
     }
     if "country" in labels and "code" not in labels:
         # WHO's first layout has codes under "Country" and names under "Country Name".
-        labels |= {"code": i for i in _find(titles, ("country",)) if i != labels["country"]}
+        codes = [i for i in _find(titles, ("country",)) if i != labels["country"]]
+        labels |= {"code": codes[0]} if codes else {}
     if options.region_column is not None:
         chosen = _named(titles, options.region_column, "--region-column", name)
         if chosen in (labels.get("country"), labels.get("code")):
@@ -253,7 +269,7 @@ def _label_columns(
         role = "part" if _find([titles[chosen]], _LABELS["part"][:1]) else "country"
         return {k: i for k, i in labels.items() if k in ("population", "period")} | {role: chosen}
     if "part" in labels and not _find([titles[labels["part"]]], _LABELS["part"][:1]):
-        # Beside a country, a "region" is a continent if it never divides that country.
+        # Beside a country's name and code, a "region" is WHO's region or a continent.
         if "code" in labels and "country" in labels:
             del labels["part"]
         elif "country" not in labels:
@@ -280,7 +296,7 @@ def _measures(
         if noun == "deaths" and options.count_column is not None:
             region = next(iter(found))
         kept = {k: c for k, c in found.get(region, {}).items() if noun not in k and i not in c}
-        found = {region: kept | {("" if region == titles[i] else _kind(wanted)) + noun: [i]}}
+        found = {region: kept | {_stated_kind(titles[i]) + noun: [i]}}
     counted = {region: roles for region, roles in found.items() if any("cases" in k for k in roles)}
     guessed = not counted
     if guessed:
@@ -289,12 +305,14 @@ def _measures(
         numeric = [i for i in numeric if not _find([titles[i]], _DATE)]
         if not numeric:
             raise NoTableError(f"{name} has no column of case counts. Name it with --count-column.")
-        counted = {titles[i]: {_kind(titles[i]) + "cases": [i]} for i in numeric}
+        counted = {titles[i]: {"cases": [i]} for i in numeric}
         if len(numeric) == 1:
-            counted = {"": found.get("", {}) | counted[titles[numeric[0]]]}
+            counted = {
+                "": found.get("", {}) | {_stated_kind(titles[numeric[0]]) + "cases": numeric}
+            }
     elif "" in counted:
         counted = {"": counted[""]}
-    elif len(counted) > 1:
+    elif options.count_column is None and set(counted) <= set(titles):
         # Beside a column per country, the World and the like are regions too.
         known = {i for roles in found.values() for columns_ in roles.values() for i in columns_}
         others = [i for i in free if i not in known and titles[i] and not _find([titles[i]], _DATE)]

@@ -77,15 +77,15 @@ def load(
         if wanted is None:
             raise InputError("Name a country, or give a file with --data.")
         # A slip of the keyboard should not cost a download.
-        if countries.asked_for(wanted) is None and not is_aggregate(wanted):
-            if close := countries.nearest(wanted):
-                raise InputError(f'There is no country "{wanted}". Did you mean "{close}"?')
+        unknown = countries.asked_for(wanted) is None and not is_aggregate(wanted)
+        if unknown and (close := countries.nearest(wanted)):
+            raise InputError(f'There is no country "{wanted}". Did you mean "{close}"?')
     opened = _open(data, source, offline, refresh, options)
     position, region = _select(opened, wanted)
     series = _series(opened, position, region, options)
     if population is not None:
         series = replace(series, population=float(population))
-    return series.between(start, end)
+    return _cut(series, start, end)
 
 
 def load_all(
@@ -113,11 +113,21 @@ def load_all(
     def each() -> Iterator[CaseSeries | Unreadable]:
         for position, region in sorted(chosen, key=lambda pair: fold(pair[1].name)):
             try:
-                yield _series(opened, position, region, options).between(start, end)
+                yield _cut(_series(opened, position, region, options), start, end)
             except InputError as error:
                 yield Unreadable(region.name, region.code, str(error))
 
     return each()
+
+
+def _cut(series: CaseSeries, start: When | None, end: When | None) -> CaseSeries:
+    cut = series.between(start, end)
+    if cut.end is None or cut.end < series.dates[-1] + series.days[-1]:
+        return cut
+    warning = (
+        f"The data stop at {series.provenance.last_date}, short of --end {cut.spell(cut.end)}."
+    )
+    return replace(cut, warnings=(*cut.warnings, warning))
 
 
 def _is_file_name(text: str, data: Data | None) -> bool:
@@ -259,9 +269,10 @@ def _series(opened: Opened, position: int, region: Region, options: ReadOptions)
         raise InputError(f"{title} has no counts{f' for {region.name}' * bool(region.name)}.")
     country = countries.in_file(region.code) if region.code else None
     warnings = (*opened.warnings, *table.warnings)
-    if opened.provenance.source == "file" and reports.deaths is None:
-        if options.count_column is None and any(w in title.lower() for w in ("death", "recover")):
-            warnings += (f"The counts were read as cases, though the file is called {title}.",)
+    # JHU's files of cases, deaths and recoveries differ in nothing but their names.
+    other_counts = any(word in title.lower() for word in ("death", "recover"))
+    if other_counts and reports.deaths is None and options.count_column is None:
+        warnings += (f"The counts were read as cases, though the file is called {title}.",)
     return CaseSeries(
         name=region.name or Path(opened.provenance.location).name.partition(".")[0] or "Cases",
         code=region.code,

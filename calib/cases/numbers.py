@@ -20,13 +20,15 @@ _FORMS = [
     re.compile(rf"[-+]?(?:{_GROUPS % (group, group)}|\d+|(?={point}\d))(?:{point}\d*)?(e[-+]?\d+)?")
     for group, point in (("[, ']", r"\."), ("[. ']", ","))
 ]
-_SIGNS = str.maketrans("−–’٬٫", "--',.")
+_SIGNS = str.maketrans("−–’\u066c\u066b", "--',.")
 
 
 def readings(cell: str) -> tuple[float, float]:
     """Return a cell's value if the decimal mark is a point, and its value if it is a comma."""
-    if cell.isdecimal() and len(cell) < 13:
-        return (float(cell),) * 2
+    if len(cell) < 13 and cell.removesuffix(".0").isdecimal():
+        return float(cell), float(cell) if cell.isdecimal() else BAD
+    if re.search("[¹²³⁰⁴-⁹]", cell):
+        return BAD, BAD  # a footnote's mark, which would be normalised into a digit
     text = unicodedata.normalize("NFKC", cell).strip().lstrip("'").lower()
     if _BLANK.fullmatch(text):
         return math.nan, math.nan
@@ -68,15 +70,16 @@ def parse_numbers(cells: Sequence[str], decimal: str | None) -> Floats:
     twofold = np.isfinite(point) & np.isfinite(comma) & (point != comma)
     if bad_as_point != bad_as_comma or not twofold.any():
         return np.array(point if bad_as_point <= bad_as_comma else comma)
-    # Every mark has three digits after it. As thousands marks, they must leave no large number
-    # unmarked and make the series smoother.
+    # Every mark has three digits after it. Commas mark thousands unless that makes the series
+    # rougher; points only if it makes the series smoother and no large number goes without one.
     first = int(np.argmax(twofold))
     with_commas = abs(point[first]) > abs(comma[first])
     whole, fractional = (point, comma) if with_commas else (comma, point)
     unmarked = np.abs(whole[~twofold & np.isfinite(whole)])
-    if with_commas or (not (unmarked >= 1000).any() and _jumps(whole) < _jumps(fractional) - 1):
-        if (np.abs(whole[twofold]) >= np.abs(fractional[twofold])).all():
-            return np.array(whole)
+    gain = _jumps(fractional) - _jumps(whole)
+    thousands = gain > -1 if with_commas else gain > 1 and not (unmarked >= 1000).any()
+    if thousands and (np.abs(whole[twofold]) >= np.abs(fractional[twofold])).all():
+        return np.array(whole)
     raise AmbiguousNumberError(first)
 
 

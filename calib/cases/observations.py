@@ -46,7 +46,7 @@ class Observations:
     @property
     def dates(self) -> Dates:
         """The last day of each observation."""
-        return self.origin + self.end.astype("timedelta64[D]")
+        return np.asarray(self.origin + self.end.astype("timedelta64[D]"))
 
     @property
     def times(self) -> NDArray[Any]:

@@ -118,7 +118,7 @@ def _lengths(all_ends: Ints, rows: Ints, cases: Floats, agrees: Floats, stated: 
             if rate * usual >= 3 and span >= 1.5 * usual:
                 stretch = math.log(span / usual)
                 surplus = math.log((max(cases[i], 0) + 0.5) / (rate * usual))
-                evidence = evidence / 2 + stretch * (surplus - stretch / 2)
+                evidence = 0.75 * evidence + stretch * (surplus - stretch / 2)
                 length = span if evidence > 0 else usual
         days.append(length)
         recent.append((max(cases[i], 0), length))

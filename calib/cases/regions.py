@@ -74,13 +74,16 @@ def gather(
 
 
 def _identify(labels: list[Label], layout: Layout) -> list[Country | None]:
+    titles = [layout.titles[layout.labels[r]] for r in ("country", "code") if r in layout.labels]
+    explicit = any(re.search("countr|^iso|^pais|^pays|^geoid", fold(title)) for title in titles)
+
     def identify(label: Label) -> Country | None:
-        by_code = countries.in_file(label.code) if label.code else None
-        return by_code or (countries.in_file(label.country) if label.country else None)
+        texts = [] if is_aggregate(label.country) else [label.code, label.country]
+        texts = [text for text in texts if explicit or len(text) > 2 or text in ("US", "UK")]
+        return next(filter(None, map(countries.in_file, texts)), None)
 
     found = [identify(label) for label in labels]
-    titles = [layout.titles[layout.labels[r]] for r in ("country", "code") if r in layout.labels]
-    if any(re.search("countr|iso|pais|pays", fold(title)) for title in titles):
+    if explicit:
         return found
     # Under a vaguer title, MA may be Maranhão and Georgia a state, so most names must agree.
     places = [c for c, label in zip(found, labels, strict=True) if not is_aggregate(label.country)]
@@ -102,17 +105,21 @@ def _family(
     labels = sorted({t for label, _ in members for t in (label.country, label.code) if t})
     by_part: dict[str, list[tuple[Label, Records]]] = defaultdict(list)
     for label, records in members:
-        whole = bool(name) and (is_aggregate(label.part) or fold(label.part) in map(fold, labels))
+        whole = bool(name) and fold(label.part) in ("total", "all", "national")
         by_part["" if whole else fold(label.part)].append((label, records))
     if name and len(by_part) == 1 and _is_continent(first.part):
         by_part = {"": members}
     merged = {part: _merge(pieces, dated, options) for part, pieces in by_part.items()}
     own = merged.pop("", None)
     provinces = [(replace(region, parent=name or None), rows) for region, rows in merged.values()]
-    if own is not None:
+    territories = [countries.in_file(region.name) for region, _ in provinces]
+    overseas = bool(country) and 2 * sum(t is not None for t in territories) > len(territories)
+    if own and not overseas and _cases(own[1]) < 0.9 * sum(_cases(rows) for _, rows in provinces):
+        # Too few to be the whole: these are the cases that no region claims.
+        own = _add_up([*provinces, own], name)
+    elif own is not None:
         note = f"{name} is its own row, without the regions listed under it." if provinces else None
-        territories = [countries.in_file(region.name) for region, _ in provinces]
-        if country and 2 * sum(t is not None for t in territories) > len(territories):
+        if overseas:
             provinces = [
                 (
                     replace(region, name=t.name, code=t.code)
@@ -124,11 +131,16 @@ def _family(
             ]
         own = replace(own[0], note=note), own[1]
     elif name:
-        own = _add_up(provinces, name, dated)
+        own = _add_up(provinces, name)
     if own is None:
         return provinces
     region = replace(own[0], name=name, code=country.code if country else None, labels=labels)
     return [(region, own[1]), *provinces]
+
+
+def _cases(records: Records) -> float:
+    latest = np.nan_to_num(records["total_cases"]).max()
+    return float(max(np.nansum(records["new_cases"]), latest))
 
 
 def _is_continent(part: str) -> bool:
@@ -170,9 +182,7 @@ def _sum_by_day(records: Records) -> Records:
     return summed
 
 
-def _add_up(
-    provinces: list[tuple[Region, Records]], name: str, dated: bool
-) -> tuple[Region, Records]:
+def _add_up(provinces: list[tuple[Region, Records]], name: str) -> tuple[Region, Records]:
     """Sum provinces. A running total stands until the province reports a new one."""
     total = _sum_by_day(np.concatenate([records for _, records in provinces]))
     for role in ("total_cases", "total_deaths"):
@@ -183,7 +193,10 @@ def _add_up(
             standing += np.concatenate([[0.0], known[role]])[latest]
         total[role] = np.where(np.isnan(total[role]), np.nan, standing)
     problem = next((region.problem for region, _ in provinces if region.problem), None)
-    note = f"{name} is the sum of its {len(provinces)} regions." if len(provinces) > 1 else None
-    if note is None:
-        note = f"{name} has rows for {provinces[0][0].name} only."
+    note = f"{name} is the sum of its {len(provinces)} regions."
+    reports = sum(int((~np.isnan(records["new_cases"])).sum()) for _, records in provinces)
+    if len(provinces) == 1:
+        note = f'All the rows of {name} are marked "{provinces[0][0].name}".'
+    elif 0 < reports < len(provinces) * len(total):
+        note += " On some dates only some of them have a count."
     return Region(name, None, [], None, problem, note), total

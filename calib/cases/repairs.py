@@ -125,7 +125,7 @@ def _rescaled(counts: Floats, amount: float) -> Floats:
     """Scale counts so that their total changes by `amount`. Whole numbers stay whole."""
     scale = max(counts.sum() + amount, 0.0) / counts.sum()
     if float(amount).is_integer() and (counts == np.round(counts)).all():
-        return np.diff(np.round(np.cumsum(counts) * scale), prepend=0.0)
+        return np.asarray(np.diff(np.round(np.cumsum(counts) * scale), prepend=0.0))
     return np.asarray(counts * scale)
 
 
@@ -177,9 +177,24 @@ def _absorb_negatives(ledger: Ledger) -> None:
         ledger.record(kind, day, day, amount)
 
 
-def _implausible(zeros: list[Period], rate: float) -> bool:
+def _implausible(zeros: list[Period], rate: float, catch_up: float = 0.0) -> bool:
+    if rate < _LOWEST_RATE:
+        return False
     log_chance = -_DISPERSION * sum(math.log1p(rate * p.days / _DISPERSION) for p in zeros[:7])
-    return rate >= _LOWEST_RATE and log_chance < _UNLIKELY
+    return log_chance - catch_up < _UNLIKELY
+
+
+def _catch_up(report: Period, days: int, rate: float) -> float:
+    """Return the log-likelihood ratio in favour of a report covering `days` rather than its own."""
+
+    def log_likelihood(mean: float) -> float:
+        return report.cases * math.log(mean) - (report.cases + _DISPERSION) * math.log(
+            mean + _DISPERSION
+        )
+
+    if rate <= 0:
+        return 0.0
+    return max(log_likelihood(rate * days) - log_likelihood(rate * report.days), 0.0)
 
 
 def _join_silences(ledger: Ledger) -> None:
@@ -217,7 +232,8 @@ def _silent(ledger: Ledger, low: int, high: int, joined: Period | None) -> int:
     if low:
         rhythm = joined is periods[low - 1] and periods[low - 1].days == pooled.days > 2
         before = _rate(_before(periods, low))
-        return len(zeros) if rhythm or _implausible(zeros, min(before, after)) else 0
+        catch_up = _catch_up(report, pooled.days, max(before, after))
+        return len(zeros) if rhythm or _implausible(zeros, min(before, after), catch_up) else 0
     # Zeros before the first case are true, except those that the reports' rhythm accounts for.
     following = next((i for i in range(high + 1, len(periods)) if periods[i].cases), high + 1)
     between = periods[high + 1 : following]

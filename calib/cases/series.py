@@ -158,8 +158,10 @@ class CaseSeries:
         """Keep the reports dated from `start` to `end`, both inclusive."""
         if start is None and end is None:
             return self
-        first = self.start if start is None else self._bound(start, "--start")
-        last = self.end if end is None else self._bound(end, "--end")
+        # A window that is already settled keeps the side that is not asked about.
+        first, last = self.dates[[0, -1]] if self.window_rule else (self.start, self.end)
+        first = first if start is None else self._bound(start, "--start")
+        last = last if end is None else self._bound(end, "--end")
         if first is not None and last is not None and first > last:
             raise InputError(f"--start ({self.spell(first)}) is after --end ({self.spell(last)}).")
         low = 0 if first is None else int(np.searchsorted(self.dates, first))

@@ -9,6 +9,7 @@ import datetime
 import hashlib
 import json
 import os
+import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -38,6 +39,10 @@ FRESH_SECONDS = 24 * 3600
 LOCK_SECONDS = 600
 #: A download with less than this share of the cached copy's counts is refused.
 SMALLEST_SHARE = 0.8
+
+# A loop over countries should wait for a dead server once, not once for each country.
+_SLOW_SECONDS, _PAUSE_SECONDS = 3.0, 300.0
+_slow_failures: dict[Path, tuple[float, str]] = {}
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,14 @@ class Receipt:
     def age(self) -> float:
         then = datetime.datetime.fromisoformat(self.retrieved)
         return (datetime.datetime.now(datetime.UTC) - then).total_seconds()
+
+    def intact(self) -> bool:
+        """Tell whether the file as served is still there, unchanged."""
+        try:
+            with self.data.open("rb") as file:
+                return store.sha256(file) == self.sha256
+        except OSError:
+            return False
 
     def save(self) -> None:
         write_atomically(store.folder() / f"{self.key}.json", json.dumps(asdict(self)))
@@ -112,16 +125,22 @@ def open_source(source: Publisher, *, offline: bool, refresh: bool) -> Opened | 
     except InputError as error:
         return str(error)
     receipt = read_receipt(path)
-    if receipt and receipt.age < FRESH_SECONDS and not refresh:
-        if opened := _open(source, receipt, "fresh cache"):
-            return opened
-    failure = ""
-    if not offline:
+    fresh = receipt is not None and receipt.age < FRESH_SECONDS and not refresh
+    if receipt and fresh and (opened := _open(source, receipt, "fresh cache")):
+        return opened
+    began = time.monotonic()
+    until, failure = _slow_failures.get(path, (began, ""))
+    if offline:
+        failure = ""
+    elif refresh or began >= until:
+        _slow_failures.pop(path, None)
         try:
             return _update(source, url, path, receipt)
         except (RunError, InputError, OSError) as error:
             reason = error.strerror if isinstance(error, OSError) and error.strerror else error
             failure = f"The download from {_public(url)} failed: {str(reason).rstrip('.')}."
+            if time.monotonic() - began > _SLOW_SECONDS:
+                _slow_failures[path] = (time.monotonic() + _PAUSE_SECONDS, failure)
     found = filter(None, map(read_receipt, path.parent.glob(f"{source}-*.json")))
     for old in sorted(found, key=lambda old: (old.key != key, old.age)):
         if opened := _open(source, old, "stale cache"):
@@ -135,10 +154,10 @@ def _open(source: Publisher, receipt: Receipt, route: Route) -> Opened | None:
     """Open a cached download. A damaged parsed copy is made again from the file as served."""
     table = store.recall(receipt.sha256, ReadOptions())
     if table is None:
+        if not receipt.intact():
+            return None
         try:
             with receipt.data.open("rb") as file:
-                if store.sha256(file) != receipt.sha256:
-                    return None
                 table = store.parse(file, f"the {source.upper()} file", ReadOptions())
         except (OSError, InputError):
             return None
@@ -166,7 +185,7 @@ def _update(source: Publisher, url: str, path: Path, seen: Receipt | None) -> Op
         cached = _open(source, old, "fresh cache") if old else None
         if cached and old != seen:
             return cached  # another process fetched it while this one waited
-        known = Validators(old.etag, old.modified) if old and cached else Validators()
+        known = Validators(old.etag, old.modified) if old and old.intact() else Validators()
         try:
             validators = fetch(url, partial, known, task)
             if validators is not None:

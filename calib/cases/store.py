@@ -1,7 +1,7 @@
 """Parsed copies of large files, so that loading one country reads only that country.
 
-A copy is a zip with an index and a member per region. The zip's checksums reveal damage, and
-its name comes from the source's content, so an edited file never meets an old copy.
+A copy is a zip with an index and a member per region, followed by a hash that reveals damage.
+Its name comes from the source's content, so an edited file never meets an old copy.
 """
 
 import hashlib
@@ -20,6 +20,7 @@ import numpy as np
 from calib.cases import files, limits
 from calib.cases.options import ReadOptions
 from calib.cases.regions import RECORD, Records, Region
+from calib.cases.series import Ints
 from calib.cases.table import Table, read_table
 from calib.errors import InputError
 from calib.paths import cache_folder, data_file, write_atomically
@@ -153,7 +154,7 @@ def read_index(path: Path) -> dict[str, Any] | None:
         return None
 
 
-def reported_days(table: Table) -> list[np.ndarray]:
+def reported_days(table: Table) -> list[Ints]:
     """Return, for each readable region, the days on which it has a count."""
     days = []
     for position, region in enumerate(table.regions):

@@ -70,7 +70,7 @@ def read_table(sheets: dict[str, Rows], name: str, options: ReadOptions) -> Tabl
     if len(days) * len(layout.measures) > limits.ROWS:
         raise too_many_rows(name)
 
-    problems = dict(_row_problems(cells, layout, dates, days, groups, options))
+    problems = dict(_row_problems(cells, layout, days, groups, options))
     people = _populations(cells, layout, bounds)
     parts: list[tuple[Label, Records]] = []
     for heading, roles in layout.measures.items():
@@ -144,7 +144,10 @@ def _collect(rows: Rows, layout: Layout, name: str) -> _Cells:
 
 def _factorise(column: NDArray[Any]) -> tuple[list[str], Ints]:
     seen: dict[str, int] = {}
-    codes = np.fromiter((seen.setdefault(cell, len(seen)) for cell in column), int, len(column))
+    codes = np.empty(len(column), np.int64)
+    for low in range(0, len(column), _CHUNK):
+        cells = column[low : low + _CHUNK].tolist()
+        codes[low : low + _CHUNK] = [seen.setdefault(cell, len(seen)) for cell in cells]
     return list(seen), codes
 
 
@@ -217,7 +220,7 @@ def _firsts(mask: NDArray[np.bool_], groups: Ints) -> Iterator[tuple[int, int]]:
 
 
 def _row_problems(
-    cells: _Cells, layout: Layout, dates: DateColumn, days: Ints, groups: Ints, options: ReadOptions
+    cells: _Cells, layout: Layout, days: Ints, groups: Ints, options: ReadOptions
 ) -> Iterator[tuple[int, str]]:
     for group, row in _firsts(days == _NO_DAY, groups):
         cause = _not_a_date(cells.columns[layout.date][row], options)
@@ -245,9 +248,10 @@ def _numbers(cells: _Cells, index: int, name: str, options: ReadOptions) -> Floa
     try:
         return parse_numbers(cells.columns[index].tolist(), options.decimal)
     except AmbiguousNumberError as error:
+        line, cell = cells.lines[error.index], cells.columns[index][error.index]
         raise InputError(
-            f'{name}, line {cells.lines[error.index]}: the mark in "{cells.columns[index][error.index]}" '
-            'could separate thousands or decimals. Name the decimal mark: --decimal "." or --decimal ",".'
+            f'{name}, line {line}: the mark in "{cell}" could separate thousands or decimals. '
+            'Name the decimal mark: --decimal "." or --decimal ",".'
         ) from None
 
 

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from calib.cases import repairs
+from calib.cases import limits, repairs
 from calib.cases.series import CaseSeries, Floats
 from calib.paths import data_file
 
@@ -15,6 +15,7 @@ _SUSTAINED = 5.0  # cases in every week from the start until the wave is under w
 _LONGEST_LEAD = 60
 _SHORTEST, _LONGEST = 56, 240
 _LONGEST_TAIL = 28
+_FEWEST_REPORTS = 12
 
 
 @cache
@@ -73,18 +74,22 @@ def _first_wave(series: CaseSeries) -> tuple[int, int]:
     lulls = np.flatnonzero(week_ahead[:under_way] < min(_SUSTAINED, 3.5 * steady[under_way]))
     first = max(lulls[-1] + 1 if len(lulls) else 0, under_way - _LONGEST_LEAD)
     first += int(np.argmax(daily[first:] > 0))
+    # A backlog is no peak: it lifts one week, and not the weeks beside it.
+    week = np.pad(_mean(daily, 7), 7, mode="edge")
+    smooth = np.minimum(smooth, 1.25 * np.median([week[:-14], week[7:-7], week[14:]], axis=0))
     last = int(np.clip(_subsided(smooth, under_way), first + _SHORTEST - 1, first + _LONGEST - 1))
 
     low = int(np.searchsorted(ends, first, "right"))
     if low + 1 < len(series) and ends[low] - series.days[low] < first - 7:
         low += 1  # a long silence that ends in the wave's first report
-    high = int(np.searchsorted(ends, last + 1, "right"))
-    return low, min(len(series), max(high, low + 8))
+    high, furthest = np.searchsorted(ends, [last + 1, first + _LONGEST], "right").tolist()
+    high = max(high, min(low + _FEWEST_REPORTS, furthest), low + limits.FEWEST_OBSERVATIONS)
+    return low, min(len(series), high)
 
 
 def _subsided(smooth: Floats, under_way: int) -> int:
     """Return the day on which the first peak after `under_way` is over."""
-    for day in range(under_way, len(smooth)):
+    for day in range(under_way, min(len(smooth), under_way + _LONGEST)):
         peak = smooth[under_way : day + 1].max()
         if smooth[day : day + 14].max() <= peak / 2:
             tail = smooth[day : day + _LONGEST_TAIL + 1]
@@ -101,10 +106,10 @@ def _daily(series: CaseSeries) -> Floats:
 def _mean(daily: Floats, width: int) -> Floats:
     centred = slice(width // 2, width // 2 + len(daily))
     totals = np.convolve(daily, np.ones(width))[centred]
-    return totals / np.convolve(np.ones(len(daily)), np.ones(width))[centred]
+    return np.asarray(totals / np.convolve(np.ones(len(daily)), np.ones(width))[centred])
 
 
 def _lesser_week(daily: Floats) -> Floats:
     """Return, for each day, the lower of the mean rates of the week before and the week from it."""
     sums = np.convolve(daily, np.ones(7)) / 7
-    return np.minimum(np.concatenate([[0.0], sums[: len(daily) - 1]]), sums[6:])
+    return np.asarray(np.minimum(np.concatenate([[0.0], sums[: len(daily) - 1]]), sums[6:]))
