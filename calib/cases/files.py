@@ -12,6 +12,7 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from pathlib import PurePosixPath
 from typing import IO, TYPE_CHECKING, Any, cast
@@ -123,20 +124,24 @@ def _encoding(sample: bytes) -> str:
 def _lines(file: IO[bytes], name: str, encoding: str) -> Iterator[str]:
     text = io.TextIOWrapper(file, encoding, errors="calib-western", newline="")
     size = number = 0
-    while line := text.readline(limits.LINE_CHARACTERS):
-        size, number = size + len(line), number + 1
-        if len(line) == limits.LINE_CHARACTERS:
-            raise InputError(
-                f"{name}, line {number}: longer than the limit of "
-                f"{limits.LINE_CHARACTERS:,} characters. Is this a table?"
-            )
-        if size > limits.UNPACKED_BYTES:
-            raise _too_large(name, limits.UNPACKED_BYTES)
-        if number > limits.ROWS:
-            raise too_many_rows(name)
-        if not number % 50_000:
-            progress.report(f"Reading {name}")
-        yield line.lstrip("\ufeff")
+    try:
+        while line := text.readline(limits.LINE_CHARACTERS):
+            size, number = size + len(line), number + 1
+            if len(line) == limits.LINE_CHARACTERS:
+                raise InputError(
+                    f"{name}, line {number}: longer than the limit of "
+                    f"{limits.LINE_CHARACTERS:,} characters. Is this a table?"
+                )
+            if size > limits.UNPACKED_BYTES:
+                raise _too_large(name, limits.UNPACKED_BYTES)
+            if number > limits.ROWS:
+                raise too_many_rows(name)
+            if not number % 50_000:
+                progress.report(f"Reading {name}")
+            yield line.lstrip("\ufeff")
+    finally:
+        with suppress(ValueError):
+            text.detach()  # the file is the caller's to close
 
 
 def too_many_rows(name: str) -> InputError:
@@ -213,6 +218,8 @@ def _cell(value: Any) -> str:
         return str(int(value)) if value.is_integer() else f"{value:.16e}"
     if isinstance(value, datetime.date):
         return value.isoformat()[:10]
+    if hasattr(value, "end_time"):  # a pandas Period
+        return _cell(value.end_time)
     return "" if value is None else str(value)
 
 

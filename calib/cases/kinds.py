@@ -131,4 +131,4 @@ def _shape(columns: list[Floats]) -> Shape:
         return "perhaps new"  # a model's output, whose running total would start near zero
     if rises < 2 or sum(map(len, columns)) < 5:
         return "perhaps new"
-    return "cumulative" if rises >= 15 else "perhaps cumulative"
+    return "cumulative" if rises >= 30 else "perhaps cumulative"

@@ -39,6 +39,7 @@ _LABELS = {
     "population": (r"population|pop|popdata\d*",),
     "period": ("perioddays",),
 }
+_SCALED = r"(?:\bper\b|_per_|%|\bav[eg]|mean|\brate|/|thousand|million|000|100k)"
 _HEAD = 200
 
 
@@ -102,7 +103,7 @@ def _has_content(cells: list[str]) -> bool:
 
 def _keys(title: str) -> list[str]:
     """Return the folded title, whole and without a bracketed unit or a translation."""
-    bare = re.sub(r"[(\[](?![^)\]]*(per|%|av|mean|rate|/))[^)\]]*[)\]]", "", title[:200].lower())
+    bare = re.sub(rf"[(\[](?![^)\]]*{_SCALED})[^)\]]*[)\]]", "", title[:200].lower())
     return [fold(title[:200]), fold(bare), re.sub(r"[^a-z0-9%]", "", fold(bare))]
 
 
@@ -200,12 +201,14 @@ def _melt(titles: list[str], rows: Rows, name: str) -> tuple[list[str], Rows]:
 
 
 def _join_date_parts(titles: list[str], rows: Rows) -> tuple[list[str], Rows]:
-    """Make one date of separate year, month and day columns."""
-    found = [_find(titles, (part,)) for part in ("year", "month", "day")]
+    """Make one date of separate columns for the year, month and day, or the year and week."""
+    found, joint = [_find(titles, (part,)) for part in ("year", "month", "day")], "-"
     if not all(found):
+        found, joint = [_find(titles, (f"(epi|iso)?{part}",)) for part in ("year", "week")], "-W"
+    if not all(found) or _find(titles, ("week(ending|end|start)",)):
         return titles, rows
     return ["date", *titles], (
-        (number, ["-".join(cells[i[0]].strip() for i in found if i[0] < len(cells)), *cells])
+        (number, [joint.join(cells[i[0]].strip() for i in found if i[0] < len(cells)), *cells])
         for number, cells in rows
     )
 
@@ -250,6 +253,13 @@ def _date_column(
     return _only(found, titles, "dates", "--date-column", name)
 
 
+def _are_countries(cells: list[str]) -> bool:
+    names = set(cells)
+    return bool(names) and all(
+        len(n) > 3 and not is_number(n) and countries.in_file(n) for n in names
+    )
+
+
 def _label_columns(
     titles: list[str], columns: list[list[str]], date: int, name: str, options: ReadOptions
 ) -> dict[str, int]:
@@ -268,6 +278,10 @@ def _label_columns(
             return labels
         role = "part" if _find([titles[chosen]], _LABELS["part"][:1]) else "country"
         return {k: i for k, i in labels.items() if k in ("population", "period")} | {role: chosen}
+    if not labels.keys() & {"country", "code", "part"}:
+        named = (i for i, cells in enumerate(columns) if i != date and _are_countries(cells))
+        if (column := next(named, None)) is not None:
+            labels["country"] = column
     if "part" in labels and not _find([titles[labels["part"]]], _LABELS["part"][:1]):
         # Beside a country's name and code, a "region" is WHO's region or a continent.
         if "code" in labels and "country" in labels:
@@ -302,7 +316,9 @@ def _measures(
     if guessed:
         taken = {i for roles in found.values() for columns_ in roles.values() for i in columns_}
         numeric = [i for i in free if i not in taken and titles[i] and _mostly(columns[i], True)]
-        numeric = [i for i in numeric if not _find([titles[i]], _DATE)]
+        numeric = [i for i in numeric if not _find([titles[i]], (*_DATE, "year|month"))]
+        if len(numeric) == 1 and re.search(_SCALED, titles[numeric[0]].lower()):
+            numeric = []
         if not numeric:
             raise NoTableError(f"{name} has no column of case counts. Name it with --count-column.")
         counted = {titles[i]: {"cases": [i]} for i in numeric}

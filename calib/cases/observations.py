@@ -60,6 +60,8 @@ def prepare(series: CaseSeries) -> Observations:
     _check(window)
     ledger = Ledger(window) if window.level else repair(window)
     periods = ledger.periods
+    if not any(period.cases for period in periods):
+        raise _no_cases(window)
     if len(periods) < limits.FEWEST_OBSERVATIONS:
         raise InputError(
             f"{_where(window)} has too few observations to fit: {len(periods)}, where at least "
@@ -94,5 +96,9 @@ def _check(window: CaseSeries) -> None:
     if window.level and window.cases.min() < 0:
         day = window.spell(window.dates[window.cases.argmin()])
         raise InputError(f"{window.name}: the level on {day} is negative. Correct that row.")
-    if window.cases.sum() <= 0:
-        raise InputError(f"{_where(window)} has no cases. Choose another with --start and --end.")
+    if window.cases.max() <= 0:
+        raise _no_cases(window)
+
+
+def _no_cases(window: CaseSeries) -> InputError:
+    return InputError(f"{_where(window)} has no cases. Choose another with --start and --end.")

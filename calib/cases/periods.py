@@ -134,7 +134,4 @@ def _deaths(records: Records, rows: Ints, days: Ints) -> Floats | None:
     running = np.concatenate([[0.0], np.nancumsum(counts)])
     firsts = np.searchsorted(records["day"], records["day"][rows] - days, "right")
     deaths = np.where(firsts == rows, counts[rows], running[rows + 1] - running[firsts])
-    unknown = np.isnan(counts[rows])
-    # A rise in the total since a blank belongs partly to the period of that blank.
-    unknown[1:] |= unknown[:-1] & np.isnan(new[rows][1:]) & (running[firsts][1:] > 0)
-    return np.where(unknown, np.nan, deaths)
+    return np.where(np.isnan(counts[rows]) & ~(np.abs(deaths) > 0), np.nan, deaths)

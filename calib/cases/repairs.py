@@ -14,6 +14,7 @@ from calib.cases.series import CaseSeries, Floats, spell_day
 _DISPERSION = 5.0
 _UNLIKELY = math.log(1e-4)
 _LOWEST_RATE = 1.5
+_LONGEST_SILENCE = 13
 # A backlog is this many times the usual rate on both sides, or on the only side there is.
 _BACKLOG, _BACKLOG_AT_END = 6.0, 15.0
 _SMALLEST_BACKLOG = 50.0
@@ -90,35 +91,28 @@ class Ledger:
     def share(self, amount: float, high: int) -> None:
         """Add `amount` to the positive counts before position `high`, in proportion."""
         parts = [period for period in self.periods[:high] if period.cases > 0]
+        if not parts:
+            return
         counts = _rescaled(np.array([period.cases for period in parts]), amount)
         for period, count in zip(parts, counts.tolist(), strict=True):
             period.cases = count
 
 
 def repair(series: CaseSeries) -> Ledger:
-    """Apply every repair to a series whose total is positive."""
+    """Apply every repair to a series that has a positive count."""
     ledger = Ledger(series)
     if series.opens_with_total:
         _set_opening_aside(ledger)
     _absorb_negatives(ledger)
+    # The first count may include no-report days just before the window, so judge those too.
+    periods, begin = ledger.periods, ledger.periods[0].begin
+    quiet = series.quiet_days_before if series.quiet_days_before <= _LONGEST_SILENCE else 0
+    periods[:0] = [Period(day, day + 1, 0.0, 0.0) for day in range(begin - quiet, begin)]
     _join_silences(ledger)
+    periods[:] = [period for period in periods if period.end > begin]
     _share_backlogs(ledger)
     _absorb_negative_deaths(ledger)
     return ledger
-
-
-def period_start(series: CaseSeries, row: int) -> int:
-    """Move a window's first row back over the no-report zeros that its first count includes."""
-    low = row
-    while low > 0 and series.cases[low - 1] == 0:
-        low -= 1
-    if low == row or series.day_numbers[row] - series.day_numbers[low] > 14:
-        return row
-    ledger = Ledger(series)
-    _join_silences(ledger)
-    day = series.day_numbers[row]
-    begin = next((p.begin for p in ledger.periods if p.begin < day <= p.end), day - 1)
-    return int(np.searchsorted(series.day_numbers, begin, "right"))
 
 
 def _rescaled(counts: Floats, amount: float) -> Floats:

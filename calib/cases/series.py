@@ -104,6 +104,8 @@ class CaseSeries:
     cases_before: float = 0.0
     #: The first count opens a running total, so it may cover any length of time.
     opens_with_total: bool = False
+    #: Days of zeros between the last case before the series was cut and its first row.
+    quiet_days_before: int = 0
     #: Set once `prepare` has cut the series to its window.
     window_rule: str | None = None
 
@@ -174,7 +176,9 @@ class CaseSeries:
         return replace(self.rows(low, high), start=first, end=last, window_rule=None)
 
     def rows(self, low: int, high: int) -> CaseSeries:
-        """Keep the reports from position `low` up to `high`, remembering the cases before."""
+        """Keep the reports from position `low` up to `high`, remembering what came before."""
+        reported = np.flatnonzero(self.cases[:low])
+        quiet = self.days[reported[-1] + 1 if len(reported) else 0 : low].sum()
         return replace(
             self,
             dates=self.dates[low:high],
@@ -183,6 +187,7 @@ class CaseSeries:
             deaths=None if self.deaths is None else self.deaths[low:high],
             cases_before=self.cases_before + (0.0 if self.level else float(self.cases[:low].sum())),
             opens_with_total=self.opens_with_total and low == 0,
+            quiet_days_before=int(quiet) + (0 if len(reported) else self.quiet_days_before),
         )
 
     def spell(self, date: np.datetime64) -> str:

@@ -87,13 +87,9 @@ def open_table(path: Path, name: str, options: ReadOptions) -> tuple[Table, str]
                 return parse(file, name, options), digest
             if table := recall(digest, options):
                 return table, digest
-            watcher = os.dup(opened.fileno())  # parsing may close the file
-            try:
-                table = parse(file, name, options)
-                if os.fstat(watcher).st_mtime_ns != stamp and file is opened:
-                    raise InputError(f"{name} changed while it was being read. Try again.")
-            finally:
-                os.close(watcher)
+            table = parse(file, name, options)
+            if file is opened and os.fstat(opened.fileno()).st_mtime_ns != stamp:
+                raise InputError(f"{name} changed while it was being read. Try again.")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check --data.") from error
     remember(table, digest, name, options)

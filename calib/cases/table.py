@@ -89,6 +89,7 @@ def read_table(sheets: dict[str, Rows], name: str, options: ReadOptions) -> Tabl
             parts.append((label, records[bounds[group] : bounds[group + 1]]))
 
     notes, warnings = settle_kinds([rows for _, rows in parts], layout, name, options)
+    warnings += _unlabelled(cells, layout, labels, bounds, name)
     regions, contents = gather(parts, layout, dates.dated, options)
     notes = (dates.note, *notes) if dates.note else notes
     guessed = layout.guessed and len(layout.measures) > 1
@@ -211,6 +212,22 @@ def _group(cells: _Cells, layout: Layout, name: str) -> tuple[list[Label], Ints]
         return "".join(filter(str.isprintable, " ".join(cell.split())))[:200]
 
     return [Label(text("country", i), text("code", i), text("part", i)) for i in firsts], groups
+
+
+def _unlabelled(
+    cells: _Cells, layout: Layout, labels: list[Label], bounds: Ints, name: str
+) -> tuple[str, ...]:
+    """Catch rows that name no country among rows that do, as merged cells leave them."""
+    if "country" not in layout.labels or len(labels) == 1 or Label("", "", "") not in labels:
+        return ()
+    group = labels.index(Label("", "", ""))
+    lines = cells.lines[bounds[group] : bounds[group + 1]]
+    title = layout.titles[layout.labels["country"]]
+    if 2 * len(lines) > len(cells.lines):
+        raise InputError(
+            f'{name}, line {lines.min()}: "{title}" is blank. Fill it in on every row.'
+        )
+    return (f'{len(lines):,} rows with a blank "{title}" were left out, from line {lines.min()}.',)
 
 
 def _firsts(mask: NDArray[np.bool_], groups: Ints) -> Iterator[tuple[int, int]]:

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from calib.cases import limits, repairs
+from calib.cases import limits
 from calib.cases.series import CaseSeries, Floats
 from calib.paths import data_file
 
@@ -32,8 +32,6 @@ def cut_to_window(series: CaseSeries) -> CaseSeries:
     if series.window_rule is not None:
         return series
     low, high, rule = _choose(series)
-    if not series.level:
-        low = repairs.period_start(series.rows(0, high), low)
     return replace(series.rows(low, high), window_rule=rule)
 
 
