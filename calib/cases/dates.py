@@ -32,7 +32,7 @@ _TIME = re.compile(
 _FILLER = re.compile(
     r"\b(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|of|de)\b|(?<=\d)(?:st|nd|rd|th)\b"
 )
-_NUMBER = re.compile(r"(?:(?:day|week)\s*)?(-?\d{1,19}(?:\.\d+(?:e[-+]\d\d)?)?)")
+_NUMBER = re.compile(r"(?:(?:day|week)\s*)?(-?\d{1,19}(?:\.\d+)?(?:e[-+]\d\d)?)")
 _ORDERS = {"dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y", "ymd": "%Y/%m/%d"}
 
 

@@ -184,6 +184,8 @@ def _melt(titles: list[str], rows: Rows, name: str) -> tuple[list[str], Rows]:
     """Turn a column per date into a row per date."""
     dated = [i for i, title in enumerate(titles) if is_date(title)]
     kept = [i for i in range(dated[0]) if not _role(titles[i])]
+    labelled = (i for patterns in _LABELS.values() for i in _find(titles, patterns))
+    kept += sorted(set(labelled) - set(kept))
 
     def melted() -> Iterator[Row]:
         for count, (number, cells) in enumerate(rows, 1):

@@ -155,6 +155,11 @@ def test_week_numbers_are_not_days(write):
     assert series.to_csv() == "date,cases\n2021-01-03,70\n2021-01-10,60\n"
 
 
+def test_labels_may_follow_the_date_columns(write):
+    path = write("1/22/20,1/23/20,1/24/20,Country\n1,5,2,Chad\n3,1,4,Mali\n")
+    assert load("mali", data=path).cases.tolist() == [3, 1, 4]
+
+
 def test_countries_under_any_title(write):
     with pytest.raises(InputError, match="no rows for Mali"):
         load("mali", data=write(table(["Chad,4", "Chad,2"], "date,name,cases")))
