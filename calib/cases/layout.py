@@ -40,6 +40,7 @@ _LABELS = {
     "period": ("perioddays",),
 }
 _SCALED = r"(?:\bper\b|_per_|%|\bav[eg]|mean|\brate|/|thousand|million|000|100k)"
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#*$)")  # but not a spreadsheet's error value
 _HEAD = 200
 
 
@@ -96,7 +97,7 @@ def find_layout(rows: Rows, name: str, options: ReadOptions) -> tuple[Layout, Ro
 
 
 def _has_content(cells: list[str]) -> bool:
-    if not cells or (cells[0].startswith("#") and not any(map(is_date, cells[1:]))):
+    if not cells or (_COMMENT.match(cells[0]) and not any(map(is_date, cells[1:]))):
         return bool(cells) and bool(_find(cells, _DATE)) and any(map(_role, cells))
     return bool(cells[0].strip() or "".join(cells).strip())
 

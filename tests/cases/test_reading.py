@@ -224,6 +224,7 @@ def test_ambiguity_names_the_option_that_settles_it(write, text, message, option
     ("content", "message"),
     [
         ("", "empty"),
+        ("# note\nday,cases\n1,5\n#REF!,7\n3,2\n", "line 4"),
         (table([4.5, 2], "date,cases (thousands)"), "--count-column"),
         (table(["Chad,4", ",2", ",3"], "date,country,cases"), "line 3.*blank"),
         ("date,cases\n", "no rows"),
