@@ -31,6 +31,7 @@ class Study:
     rates_known: bool = False
     drift: float = 0.0
     """The weekly standard deviation of a random walk in true log transmission."""
+    transmission: str = "auto"
     memory: float = 0.0
     """The day-to-day correlation of extra reporting noise."""
 
@@ -41,6 +42,7 @@ STUDIES = {
     "power": Study("α = 0.7, rates known", alpha=0.7, rates_known=True),
     "power-free": Study("α = 0.7, rates estimated", alpha=0.7),
     "drift": Study("α drawn, transmission drifts", drift=0.15),
+    "drift-varying": Study("The same, --transmission varying", drift=0.15, transmission="varying"),
     "drift-level": Study("α = 1, transmission drifts", alpha=1.0, drift=0.15),
     "correlated": Study("α = 1, autocorrelated reporting", alpha=1.0, memory=0.7),
 }
@@ -87,7 +89,9 @@ def epidemic(
 
 def trial(study: Study, seed: int) -> dict[str, float]:
     series, rates, alpha, r0 = epidemic(study, np.random.default_rng([2020, seed]))
-    fit = calib.fit(series, parameters=rates if study.rates_known else {})
+    fit = calib.fit(
+        series, transmission=study.transmission, parameters=rates if study.rates_known else {}
+    )
     return {
         "converged": fit.converged,
         "R0 covered": np.nan if study.rates_known else fit.r0.low <= r0 <= fit.r0.high,

@@ -1,7 +1,14 @@
 import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+
+import calib
 
 ROOT = Path(__file__).parents[1]
 
@@ -18,3 +25,71 @@ def samples():
     if not folder.is_dir():
         pytest.skip("the sample files are not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def command():
+    """Run `calib` as a user would, and return the finished process."""
+
+    def run(*arguments, expect=0, **options):
+        done = subprocess.run(
+            [sys.executable, "-m", "calib", *map(str, arguments)],
+            capture_output=True,
+            text=True,
+            **options,
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == expect, done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def outbreak():
+    """Return a maker of seeded negative-binomial counts from a model with known values."""
+
+    def make(
+        model="quarantine",
+        days=100,
+        seed=0,
+        dispersion=30,
+        scale=1,
+        population=1e7,
+        init=None,
+        **dynamics,
+    ):
+        init = {"E": 20, "I": 5} if init is None else init
+        run = calib.simulate(
+            model, days, init={"S": population - sum(init.values()), **init}, **dynamics
+        )
+        rng = np.random.default_rng(seed)
+        table = pd.DataFrame({"date": pd.date_range("2021-03-01", periods=days)})
+        for name in run.model.counters:
+            mean = np.diff(run[name]) * scale
+            table[name] = rng.negative_binomial(dispersion, dispersion / (dispersion + mean))
+        return calib.load(table, population=population, counts="new")
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def morocco():
+    """The default fit of the built-in figures."""
+    return calib.fit(calib.load("morocco", offline=True))
+
+
+@pytest.fixture(scope="session")
+def browser():
+    """Headless Chromium; tests that need it skip without it, except in CI."""
+    from playwright.sync_api import sync_playwright
+
+    found = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if found is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=found)
+        yield chromium
+        chromium.close()

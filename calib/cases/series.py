@@ -175,6 +175,13 @@ class CaseSeries:
             )
         return replace(self.rows(low, high), start=first, end=last, window_rule=None)
 
+    def last(self, days: int) -> CaseSeries:
+        """Keep the reports of the last `days` days."""
+        if days < 1:
+            raise InputError(f"--last must be a positive number of days, not {days}.")
+        first = self.times[-1] - min(days - 1, self.day_numbers[-1] - self.day_numbers[0])
+        return self.between(first, self.times[-1])
+
     def rows(self, low: int, high: int) -> CaseSeries:
         """Keep the reports from position `low` up to `high`, remembering what came before."""
         reported = np.flatnonzero(self.cases[:low])

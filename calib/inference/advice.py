@@ -72,7 +72,11 @@ def _reproduction(fit: "Fit", optimum: Optimum) -> Iterator[str]:
             f"The window opens after {data.cases_before:,.0f} earlier cases, so R0 here is the "
             "reproduction number on its first day, not that of a population new to the disease."
         )
-    if growth.low is not None and growth.high is not None and (growth.high < r0.low or growth.low > r0.high):
+    if (
+        growth.low is not None
+        and growth.high is not None
+        and (growth.high < r0.low or growth.low > r0.high)
+    ):
         yield (
             f"Growth in the first three weeks suggests an R0 of {growth}, outside the fit's interval. "
             "Transmission or testing may have changed early: see how R0 moves with --start."
@@ -98,7 +102,7 @@ def _residuals(fit: "Fit") -> Iterator[str]:
             f"The fit explains little of the daily variation (R² = {fit.goodness.r2_daily:.2f}). "
             f"Look at the figure; if the curve misses the trend, try {flexible} or a shorter window."
         )
-    if not point.varying and (found.varying_gain or 0) > AIC_MARGIN / 2:
+    if not point.varying and (found.varying_gain or 0) > AIC_MARGIN / 3:
         yield (
             f"Varying transmission fits somewhat better (by {found.varying_gain:.1f} in AIC), though "
             "not clearly. See whether the answer holds with --transmission varying."
@@ -117,7 +121,9 @@ def _residuals(fit: "Fit") -> Iterator[str]:
 
 def _parameters(fit: "Fit", optimum: Optimum) -> Iterator[str]:
     design = optimum.design
-    estimated = [(design.unknowns[i], optimum.theta[i]) for i in design.columns("parameter", "initial")]
+    estimated = [
+        (design.unknowns[i], optimum.theta[i]) for i in design.columns("parameter", "initial")
+    ]
     stuck = [u.label for u, value in estimated if min(value - u.low, u.high - value) < 1e-3]
     if stuck:
         yield (

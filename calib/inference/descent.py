@@ -52,7 +52,9 @@ def descend(
 
     theta = np.clip(starts, low, high)
     everyone = np.arange(len(theta))
-    cost = np.nan_to_num(objective.cost(theta) + pull(theta, everyone) ** 2, nan=np.inf, posinf=np.inf)
+    cost = np.nan_to_num(
+        objective.cost(theta) + pull(theta, everyone) ** 2, nan=np.inf, posinf=np.inf
+    )
     damping = np.ones(len(theta))
     active = everyone[np.isfinite(cost)]
     for _ in range(iterations):
@@ -70,7 +72,14 @@ def descend(
             free[:, pinned] = False
 
         tried = damping[active, None] * _DAMPINGS
-        moves = _moves(gradient * scale, hessian * np.outer(scale, scale), free, tried, (low - here) / scale, (high - here) / scale)
+        moves = _moves(
+            gradient * scale,
+            hessian * np.outer(scale, scale),
+            free,
+            tried,
+            (low - here) / scale,
+            (high - here) / scale,
+        )
         trials = np.clip(here[:, None] + moves * scale, low, high).reshape(-1, len(scale))
         costs = objective.cost(trials) + pull(trials, np.repeat(active, len(_DAMPINGS))) ** 2
         costs = np.where(np.isnan(costs), np.inf, costs).reshape(tried.shape)
@@ -88,7 +97,14 @@ def descend(
     return theta, cost if tether is None else objective.cost(theta)
 
 
-def _moves(gradient: Array, hessian: Array, free: NDArray[np.bool_], dampings: Array, low: Array, high: Array) -> Array:
+def _moves(
+    gradient: Array,
+    hessian: Array,
+    free: NDArray[np.bool_],
+    dampings: Array,
+    low: Array,
+    high: Array,
+) -> Array:
     """Return a move for each lane and damping, within the room that `low` and `high` leave."""
     identity = np.eye(gradient.shape[1])
     floor = 1e-13 * np.trace(hessian, axis1=1, axis2=2)[:, None]
@@ -96,7 +112,9 @@ def _moves(gradient: Array, hessian: Array, free: NDArray[np.bool_], dampings: A
 
     def solve(moving: NDArray[np.bool_], forced: Array) -> Array:
         system = np.where(moving[..., None], damped, identity)
-        return np.linalg.solve(system, np.where(moving, -gradient[:, None], forced)[..., None])[..., 0]
+        return np.linalg.solve(system, np.where(moving, -gradient[:, None], forced)[..., None])[
+            ..., 0
+        ]
 
     moving = np.broadcast_to(free[:, None], damped.shape[:-1])
     moves = solve(moving, np.zeros(moving.shape)) * moving

@@ -58,7 +58,10 @@ class Design:
             return None
         if series.population is not None:
             return series.population / self.model.unit
-        if self.model.name in builtin_names() and self.model.text == load_model(self.model.name).text:
+        if (
+            self.model.name in builtin_names()
+            and self.model.text == load_model(self.model.name).text
+        ):
             raise InputError(f"The population of {series.name} is not known. Pass --population.")
         return float(self.model.values()["N0"])
 
@@ -66,7 +69,9 @@ class Design:
     def streams(self) -> tuple[Stream, ...]:
         data, model, state = self.observations, self.model, self.settings.observe
         if state is not None and state not in model.states:
-            raise InputError(f'There is no state "{state}" to observe. {suggest(state, model.states)}')
+            raise InputError(
+                f'There is no state "{state}" to observe. {suggest(state, model.states)}'
+            )
         if state is None and not any(flow.counts == "cases" for flow in model.flows):
             raise InputError(
                 f'No flow of {model.name} has counts = "cases". Mark one, or pass --observe STATE.'
@@ -74,9 +79,13 @@ class Design:
         streams = [Stream(state or "cases", data.cases, data.begin, data.end)]
         if self.settings.deaths:
             if "deaths" not in model.counters:
-                raise InputError(f'--deaths needs a flow with counts = "deaths"; {model.name} has none.')
+                raise InputError(
+                    f'--deaths needs a flow with counts = "deaths"; {model.name} has none.'
+                )
             if data.deaths is None or not np.nansum(data.deaths) > 0:
-                raise InputError(f"--deaths needs deaths, and this window of {data.series.name} has none.")
+                raise InputError(
+                    f"--deaths needs deaths, and this window of {data.series.name} has none."
+                )
             known = ~np.isnan(data.deaths)
             streams.append(Stream("deaths", data.deaths[known], data.begin[known], data.end[known]))
         return tuple(streams)
@@ -86,8 +95,12 @@ class Design:
         unknowns = model_unknowns(self.model, self.observations, self.settings, self.population)
         knots = effects.walk_basis(self.days, 0).shape[-1] if self.varying else 0
         unknowns += [Unknown(f"walk_{k}", "walk", -6, 6, 0, effects.WALK_SD) for k in range(knots)]
-        unknowns += [Unknown(f"change {day}", "change", -6, 6, 0, 1) for day in self.settings.change_points]
-        unknowns += [Unknown(f"weekday_{k}", "weekday", -6, 6, 0, 0.5) for k in range(6 * self.weekday)]
+        unknowns += [
+            Unknown(f"change {day}", "change", -6, 6, 0, 1) for day in self.settings.change_points
+        ]
+        unknowns += [
+            Unknown(f"weekday_{k}", "weekday", -6, 6, 0, 0.5) for k in range(6 * self.weekday)
+        ]
         return tuple(unknowns)
 
     @cached_property
@@ -121,7 +134,9 @@ class Design:
     def log_transmission(self, theta: Array, days: int) -> Array:
         """Return the log of the factor on infections, and its slope, by day and lane."""
         if days not in self._bases:
-            starts = [effects.change_day(day, self.observations) for day in self.settings.change_points]
+            starts = [
+                effects.change_day(day, self.observations) for day in self.settings.change_points
+            ]
             walk = [effects.walk_basis(self.days, days)] if self.varying else []
             self._bases[days] = np.concatenate([*walk, effects.change_basis(starts, days)], axis=-1)
         # A lower α damps the response to a change in transmission. The walk is scaled to undo
@@ -144,7 +159,9 @@ class Design:
     def solve(self, theta: Array, keep: list[str] | None = None) -> Solution:
         """Solve the model across the window."""
         transmission = self.transmission(theta, self.days)
-        return self.solver.solve(self.values(theta), self.alpha(theta), self.days, self.steps, keep, transmission)
+        return self.solver.solve(
+            self.values(theta), self.alpha(theta), self.days, self.steps, keep, transmission
+        )
 
     def expected(self, theta: Array) -> Array:
         """Return each lane's expected observations, stream after stream; NaN if it has none."""
@@ -154,10 +171,14 @@ class Design:
             for stream in self.streams:
                 path = solution.paths[stream.name]
                 if stream.name == "cases" and self.weekday:
-                    shares = effects.weekdays(self.observations, self.days) @ self.weekday_factors(theta)
+                    shares = effects.weekdays(self.observations, self.days) @ self.weekday_factors(
+                        theta
+                    )
                     np.cumsum(np.diff(path, axis=0) * shares, axis=0, out=path[1:])
                 is_level = stream.name in self.model.states
-                parts.append(path[stream.end] if is_level else path[stream.end] - path[stream.begin])
+                parts.append(
+                    path[stream.end] if is_level else path[stream.end] - path[stream.begin]
+                )
             expected: Array = np.maximum(np.concatenate(parts).T * self.model.unit, 0) + _FLOOR
         expected[~solution.solved] = np.nan
         return expected

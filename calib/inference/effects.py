@@ -27,15 +27,15 @@ def knot_spacing(days: int) -> float:
 def walk_basis(fitted_days: int, days: int) -> Array:
     """Return the value and slope, by day, of each smooth unit step in log transmission.
 
-    A step is the integral of a quadratic B-spline, so their sum is a cubic spline. The first
-    begins at t = 0, which leaves the model's own parameters as the values at the start.
+    A step is the integral of a quadratic B-spline, so their sum is a cubic spline. All are
+    zero at t = 0, which leaves the model's own parameters as the values at the start.
     """
     spacing = knot_spacing(fitted_days)
-    x = np.arange(days + 1)[:, None] / spacing - np.arange(math.ceil(fitted_days / spacing))
+    x = np.arange(days + 1)[:, None] / spacing - np.arange(-1, math.ceil(fitted_days / spacing))
     ramps = [np.maximum(np.minimum(x, 3) - k, 0) for k in range(3)]
     value = (ramps[0] ** 3 - 3 * ramps[1] ** 3 + 3 * ramps[2] ** 3) / 6
     slope = (ramps[0] ** 2 - 3 * ramps[1] ** 2 + 3 * ramps[2] ** 2) / (2 * spacing)
-    return np.array([value, slope])
+    return np.array([value - value[0], slope])
 
 
 def change_basis(starts: list[int], days: int) -> Array:
@@ -71,7 +71,9 @@ def weekday_p_value(observations: Observations) -> float:
     days = int(observations.end[-1])
     lengths = observations.end - observations.begin
     daily = np.full(days, np.nan)
-    for begin, end, count in zip(observations.begin, observations.end, observations.cases, strict=True):
+    for begin, end, count in zip(
+        observations.begin, observations.end, observations.cases, strict=True
+    ):
         daily[begin:end] = count / (end - begin)
     if days < 21 or observations.series.level:
         return 1.0

@@ -18,7 +18,7 @@ from calib.models import Model
 from calib.models.model import Array
 from calib.models.reproduction import why_no_r0
 
-AIC_MARGIN = 10.0
+AIC_MARGIN = 6.0
 """How much varying transmission must gain before `auto` prefers it."""
 STEP_TOLERANCE = 0.005
 """The most that halving the step may change a fitted count, relatively."""
@@ -53,13 +53,22 @@ def estimate(
         coarse, fine = (d.expected(optimum.theta[None])[0] for d in (optimum.design, finer))
         error = float(np.nan_to_num(np.max(np.abs(coarse - fine) / (fine + 1)), nan=1.0))
         # A search that has run into the edge of stability may have stopped short because of it.
-        cramped = design.solver.stable_steps(design.values(optimum.theta[None, : len(design.centre)])) > 1.3 * design.steps
+        cramped = (
+            design.solver.stable_steps(design.values(optimum.theta[None, : len(design.centre)]))
+            > 1.3 * design.steps
+        )
         if settings.step or attempt == 3 or (error <= STEP_TOLERANCE and not cramped):
             break
         design = replace(design, steps=design.steps * (2 if error < 3 * STEP_TOLERANCE else 4))
 
     progress.report("Allowing for autocorrelation", 2, _STAGES)
-    optimum = search.improve(optimum.objective.with_noise(inflation=residuals.inflation(optimum)), optimum.theta)
+    optimum = search.improve(
+        optimum.objective.with_noise(inflation=residuals.inflation(optimum)), optimum.theta
+    )
+    if optimum.design.varying and settings.held_alpha is None:
+        optimum = search.improve(
+            optimum.objective.with_noise(alpha_tilt=profiles.alpha_tilt(optimum)), optimum.theta
+        )
     for attempt in range(4):
         optimum, result = search.polish(optimum)
         traces = _profiles(optimum)
@@ -75,7 +84,9 @@ def has_r0(design: Design, theta: Array) -> bool:
 
 
 def _first_design(model: Model, observations: Observations, settings: Settings) -> Design:
-    if settings.weekday and (settings.observe or np.median(observations.end - observations.begin) > 1):
+    if settings.weekday and (
+        settings.observe or np.median(observations.end - observations.begin) > 1
+    ):
         raise InputError("--weekday needs daily counts of new cases.")
     weekday = settings.weekday
     if weekday is None:
@@ -119,7 +130,9 @@ def _choose_transmission(
         and design.days >= _LEAST_DAYS_TO_VARY
         and len(design.observations.cases) >= 8
     )
-    if settings.transmission == "constant" or (settings.transmission == "auto" and not worth_trying):
+    if settings.transmission == "constant" or (
+        settings.transmission == "auto" and not worth_trying
+    ):
         return constant, None
 
     progress.report("Fitting varying transmission", 1, _STAGES)

@@ -21,6 +21,7 @@ from calib.inference.profiles import Trace, r0_of
 from calib.inference.records import Band, Curves, Diagnostics, Estimate, Point, Profile
 from calib.inference.result import Fit
 from calib.inference.settings import Settings
+from calib.inference.unknowns import check_names
 from calib.models import Model, load_model
 from calib.models.catalogue import ModelLike
 from calib.models.model import Array
@@ -45,20 +46,28 @@ def fit(
         raise InputError('fit takes a series, such as calib.fit(calib.load("morocco")).')
     chosen = Settings.of(**settings)
     if series.level and chosen.observe is None:
-        raise InputError("This series holds levels. Name the state that they measure with --observe.")
+        raise InputError(
+            "This series holds levels. Name the state that they measure with --observe."
+        )
     if chosen.observe and not series.level:
         if series.opens_with_total:
-            raise InputError('These counts were read as a running total. Load them with counts="level".')
+            raise InputError(
+                'These counts were read as a running total. Load them with counts="level".'
+            )
         series = replace(series, level=True)
     warm = previous.point.unknowns if previous else None
     return fit_observations(prepare(series), load_model(model), chosen, warm)
 
 
 def fit_observations(
-    observations: Observations, model: Model, settings: Settings, warm: dict[str, float] | None = None
+    observations: Observations,
+    model: Model,
+    settings: Settings,
+    warm: dict[str, float] | None = None,
 ) -> Fit:
     """Fit a window that is already prepared."""
     model = model.accepting(settings.parameters)
+    check_names(model, settings)
     # The matrices are small: threads would slow them, and make results depend on the core count.
     with _thread_pools().limit(limits=1):
         found = estimate(model, observations, settings, warm)
@@ -71,7 +80,9 @@ def fit_observations(
 def _summarise(found: Estimation, warm: dict[str, float] | None) -> Fit:
     optimum = found.optimum
     design = optimum.design
-    draws, sampling = mcmc.sample(optimum) if design.settings.uncertainty == "mcmc" else (None, None)
+    draws, sampling = (
+        mcmc.sample(optimum) if design.settings.uncertainty == "mcmc" else (None, None)
+    )
     spread = Uncertainty(optimum, draws)
     alpha, rate = spread.alpha(found.alpha_trace), growth.early_growth(optimum)
     r0 = r_dfe = r_current = growth_r0 = Estimate()
@@ -82,7 +93,9 @@ def _summarise(found: Estimation, warm: dict[str, float] | None) -> Fit:
         r_t = spread.band(partial(intervals.r_t_of, design))
         r_current, growth_r0 = spread.entry(r_t, -1), growth.growth_r0(optimum, rate)
     counts = spread.band(design.expected)
-    cases, *deaths = (Band(counts.value[s], counts.low[s], counts.high[s]) for s in optimum.objective.slices)
+    cases, *deaths = (
+        Band(counts.value[s], counts.low[s], counts.high[s]) for s in optimum.objective.slices
+    )
     data = design.observations
     return Fit(
         observations=data,
@@ -99,7 +112,9 @@ def _summarise(found: Estimation, warm: dict[str, float] | None) -> Fit:
         diagnostics=Diagnostics(
             autocorrelation=residuals.autocorrelation(optimum.residuals),
             weekday_p_value=effects.weekday_p_value(data),
-            outliers=tuple(map(data.series.spell, data.dates[np.abs(optimum.residuals) > _OUTLIER])),
+            outliers=tuple(
+                map(data.series.spell, data.dates[np.abs(optimum.residuals) > _OUTLIER])
+            ),
             trade_offs=spread.trade_offs(),
             growth_rate=rate,
             growth_r0=growth_r0,
@@ -111,7 +126,14 @@ def _summarise(found: Estimation, warm: dict[str, float] | None) -> Fit:
         curves=Curves(cases, optimum.residuals, deaths[0] if deaths else None, r_t),
         alpha_profile=_profile(optimum, found.alpha_trace, np.asarray, r_t is not None),
         r0_profile=_profile(optimum, found.r0_trace, np.exp, True),
-        point=Point(design.named(optimum.theta), optimum.objective.noise, design.varying, design.weekday, design.steps, warm),
+        point=Point(
+            design.named(optimum.theta),
+            optimum.objective.noise,
+            design.varying,
+            design.weekday,
+            design.steps,
+            warm,
+        ),
         versions=dict(_versions()),
     )
 

@@ -21,7 +21,9 @@ def measure(optimum: Optimum) -> Goodness:
     fitted = expected[optimum.objective.slices[0]]
 
     def per_day(stream: Stream, counts: Array) -> Array:
-        return counts if stream.name in design.model.states else counts / (stream.end - stream.begin)
+        return (
+            counts if stream.name in design.model.states else counts / (stream.end - stream.begin)
+        )
 
     def per_week(counts: Array) -> Array:
         weeks = (cases.end - 1) // 7

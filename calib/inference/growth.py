@@ -55,5 +55,7 @@ def growth_r0(optimum: Optimum, rate: Estimate) -> Estimate:
             numbers.append(0.0)
             continue
         radius = np.abs(np.linalg.eigvals(new @ np.linalg.inv(shifted))).max()
-        numbers.append(float(reproduction_number(design.model, values)[0] / radius) if radius else 0.0)
+        numbers.append(
+            float(reproduction_number(design.model, values)[0] / radius) if radius else 0.0
+        )
     return Estimate(numbers[0], numbers[1], numbers[2], "curvature")

@@ -14,9 +14,9 @@ from calib.inference.optimum import Optimum
 from calib.inference.profiles import Trace
 from calib.inference.records import AlphaTest, Band, Estimate, Parameter, Status, TradeOff
 from calib.models import Prior
-from calib.models.equilibria import disease_free
 from calib.models.model import Array
-from calib.models.reproduction import effective_number, reproduction_number
+from calib.models.reproduction import effective_number
+from calib.models.sensitivity import number_at
 
 Function = Callable[[Array], Array]
 
@@ -69,7 +69,9 @@ class Uncertainty:
             bool(max(high, value) >= unknown.high - margin),
         )
 
-    def profiled(self, estimate: Estimate, trace: Trace | None, natural: Callable[[float], float]) -> Estimate:
+    def profiled(
+        self, estimate: Estimate, trace: Trace | None, natural: Callable[[float], float]
+    ) -> Estimate:
         """Replace an interval from curvature with the one from its profile."""
         if trace is None or self.design.settings.uncertainty != "profile":
             return estimate
@@ -110,7 +112,9 @@ class Uncertainty:
             factors = self.estimates(lambda theta: design.weekday_factors(theta).T)
             for day, estimate in zip(effects.WEEKDAYS, factors, strict=True):
                 text = "reports on this weekday, relative to the mean"
-                table[f"weekday {day}"] = Parameter(**vars(estimate), status="data", description=text)
+                table[f"weekday {day}"] = Parameter(
+                    **vars(estimate), status="data", description=text
+                )
         return table
 
     def trade_offs(self) -> tuple[TradeOff, ...]:
@@ -167,11 +171,7 @@ def alpha_test(optimum: Optimum, trace: Trace | None, alpha: Parameter) -> Alpha
 
 def r_dfe_of(design: Design, theta: Array) -> Array:
     """Return the reproduction number at the disease-free equilibrium, or NaN."""
-    values = design.values(theta)
-    rest = disease_free(design.model, values)
-    if rest is None:
-        return np.full(len(theta), np.nan)
-    return reproduction_number(design.model, values | rest)
+    return number_at(design.model, design.values(theta), "r_dfe")
 
 
 def r_t_of(design: Design, theta: Array) -> Array:

@@ -26,7 +26,9 @@ def sample(optimum: Optimum) -> tuple[Array, Sampling]:
         return np.where(inside, -0.5 * optimum.objective.cost(np.clip(points, low, high)), -np.inf)
 
     # Walkers start well inside the Laplace ellipsoid, whose far parts lie off a curved ridge.
-    start = rng.multivariate_normal(optimum.theta, 0.01 * optimum.covariance, walkers, method="eigh")
+    start = rng.multivariate_normal(
+        optimum.theta, 0.01 * optimum.covariance, walkers, method="eigh"
+    )
     start = np.clip(high - np.abs(high - (low + np.abs(start - low))), low, high)
     moves = [(emcee.moves.DEMove(gamma0=1.2 / np.sqrt(2 * size)), 0.7), (emcee.moves.DEMove(), 0.3)]
     sampler = emcee.EnsembleSampler(walkers, size, log_posterior, moves=moves, vectorize=True)

@@ -13,6 +13,7 @@ from calib.inference.losses import LOSSES, Loss
 from calib.models.model import Array
 
 _DIFFERENCE = 1e-6
+_FAR = 10.0
 _MAX_CELLS = 4_000_000
 
 
@@ -25,6 +26,8 @@ class Noise:
     walk_sd: float = effects.WALK_SD
     inflation: float = 1.0
     """How many observations carry the information of one independent observation."""
+    alpha_tilt: float = 0.0
+    """A cost per unit of α, which offsets the freedom that the walk gains or loses with α."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +57,17 @@ class Objective:
         weight = 1 / np.array([unknown.sd for unknown in self.design.unknowns])
         weeks = effects.knot_spacing(self.design.days) / 7
         weight[self.design.columns("walk")] = 1 / (self.noise.walk_sd * math.sqrt(weeks))
+        weight[self.design.columns("alpha")] = math.sqrt(abs(self.noise.alpha_tilt) / (2 * _FAR))
         # The rough stage only seeks a sane curve, so it keeps every unknown near its centre.
         return weight if self.noise.dispersion else np.maximum(weight, 0.1)
+
+    @cached_property
+    def prior_centre(self) -> Array:
+        """Each prior's mean. The tilt on α is the nearly straight flank of a distant prior."""
+        centre = self.design.centre.copy()
+        if self.noise.alpha_tilt:
+            centre[self.design.columns("alpha")] -= math.copysign(_FAR, self.noise.alpha_tilt)
+        return centre
 
     def with_noise(self, **changes: object) -> "Objective":
         return Objective(self.design, replace(self.noise, **changes))  # type: ignore[arg-type]
@@ -77,7 +89,9 @@ class Objective:
         """Return all residuals, and the data residuals' derivatives by lane, unknown and row."""
         mean, derivative = differentiate(self.mean, theta, self.design)
         misfit, slope = self.misfit(mean)
-        return self._with_priors(misfit, theta), np.nan_to_num(derivative * slope[:, None, :], posinf=0, neginf=0)
+        return self._with_priors(misfit, theta), np.nan_to_num(
+            derivative * slope[:, None, :], posinf=0, neginf=0
+        )
 
     def normal_equations(self, theta: Array) -> tuple[Array, Array]:
         """Return half the cost's gradient and Gauss-Newton Hessian, by lane."""
@@ -85,7 +99,9 @@ class Objective:
         rows = jacobian.shape[-1]
         gradient = (jacobian @ residuals[:, :rows, None])[..., 0]
         hessian = jacobian @ jacobian.transpose(0, 2, 1)
-        return gradient + self.prior_weight * residuals[:, rows:], hessian + np.diag(self.prior_weight**2)
+        return gradient + self.prior_weight * residuals[:, rows:], hessian + np.diag(
+            self.prior_weight**2
+        )
 
     def misfit(self, mean: Array) -> tuple[Array, Array]:
         """Return the data residuals, and their derivatives with respect to the mean."""
@@ -93,12 +109,16 @@ class Objective:
         with np.errstate(all="ignore"):
             if not self.noise.dispersion:
                 weight = (1 / (self.observed + 0.5) + 0.1) ** -0.5
-                return weight * np.log((mean + 0.01) / (self.observed + 0.5)), weight / (mean + 0.01)
+                return weight * np.log((mean + 0.01) / (self.observed + 0.5)), weight / (
+                    mean + 0.01
+                )
             for part, dispersion in zip(self.slices, self.noise.dispersion, strict=True):
                 y, mu = self.observed[part], mean[:, part]
                 r = residuals[:, part] = self.loss.residuals(y, mu, dispersion)
                 variance = self.loss.variance(mu, dispersion)
-                slopes[:, part] = np.where(np.abs(r) > 1e-3, (mu - y) / (variance * r), variance**-0.5)
+                slopes[:, part] = np.where(
+                    np.abs(r) > 1e-3, (mu - y) / (variance * r), variance**-0.5
+                )
         weight = self.noise.inflation**-0.5
         return weight * residuals, weight * slopes
 
@@ -109,7 +129,7 @@ class Objective:
         return sum(self.loss.log_likelihood(self.observed[s], mean[s], k) for s, k in parts)
 
     def _with_priors(self, misfit: Array, theta: Array) -> Array:
-        return np.hstack([misfit, (theta - self.design.centre) * self.prior_weight])
+        return np.hstack([misfit, (theta - self.prior_centre) * self.prior_weight])
 
     def _as_scored(self, counts: Array) -> Array:
         if self.design.settings.loss != "cumulative":
@@ -117,7 +137,9 @@ class Objective:
         return np.concatenate([np.cumsum(counts[..., part], axis=-1) for part in self.slices], -1)
 
 
-def differentiate(function: Callable[[Array], Array], theta: Array, design: Design) -> tuple[Array, Array]:
+def differentiate(
+    function: Callable[[Array], Array], theta: Array, design: Design
+) -> tuple[Array, Array]:
     """Return `function` by lane and row, and its derivatives by lane, unknown and row.
 
     All the finite differences of all the lanes go through `function` as one batch.
@@ -125,7 +147,9 @@ def differentiate(function: Callable[[Array], Array], theta: Array, design: Desi
     lanes, size = theta.shape
     most = max(1, _MAX_CELLS // (design.days * (size + 1)))
     if lanes > most:
-        parts = [differentiate(function, theta[i : i + most], design) for i in range(0, lanes, most)]
+        parts = [
+            differentiate(function, theta[i : i + most], design) for i in range(0, lanes, most)
+        ]
         return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
     steps = np.where(theta + _DIFFERENCE > design.bounds[1], -_DIFFERENCE, _DIFFERENCE)
     points = theta[:, None, :] + np.eye(size + 1, size, k=-1) * steps[:, None, :]

@@ -1,7 +1,7 @@
 """A best point, and what the curvature there says about it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,7 +44,8 @@ class Optimum:
         """The Laplace covariance. Bounds enter as a prior with a uniform's variance."""
         low, high = self.design.bounds
         weight = self.objective.prior_weight
-        prior = np.where(weight > 0, weight**2, 12 / (high - low) ** 2)
+        stated = np.isfinite([unknown.sd for unknown in self.design.unknowns])
+        prior = np.where(stated, weight**2, 12 / (high - low) ** 2)
         eigenvalues, vectors = np.linalg.eigh(self._jacobian @ self._jacobian.T + np.diag(prior))
         covariance: Array = vectors / np.maximum(eigenvalues, prior.min()) @ vectors.T
         return covariance
@@ -68,7 +69,9 @@ class Optimum:
     @cached_property
     def spare(self) -> float:
         """The degrees of freedom left for estimating the noise."""
-        return max(len(self.mean) / self.objective.noise.inflation - float(self.leverage.sum()), 3.0)
+        return max(
+            len(self.mean) / self.objective.noise.inflation - float(self.leverage.sum()), 3.0
+        )
 
     @cached_property
     def critical(self) -> float:
@@ -88,11 +91,20 @@ class Optimum:
             factor = np.exp(np.minimum(self.critical * error / (np.abs(value) + 1e-300), 20))
         return value, value / factor, value * factor
 
+    @cached_property
+    def walk_freedom(self) -> float:
+        """The deviance that integrating over the walk adds to that of its best path (Laplace)."""
+        walk = self.design.columns("walk")
+        scaled = self._jacobian[walk] / self.objective.prior_weight[walk, None]
+        return float(np.linalg.slogdet(np.eye(len(walk)) + scaled @ scaled.T)[1])
+
     def next_noise(self) -> Noise:
         """Return the dispersions and the walk's size that this point suggests."""
         objective = self.objective
         dispersion = tuple(
-            objective.loss.dispersion(objective.observed[part], self.mean[part], self.leverage[part])
+            objective.loss.dispersion(
+                objective.observed[part], self.mean[part], self.leverage[part]
+            )
             for part in objective.slices
         )
         walk, size = self.design.columns("walk"), objective.noise.walk_sd
@@ -102,7 +114,7 @@ class Optimum:
             determined = np.sum(1 - np.diag(self.covariance)[walk] * weight**2)
             squares = np.sum((self.theta[walk] * weight * size) ** 2) + 2 * Noise.walk_sd**2
             size = float(np.clip(np.sqrt(squares / (determined + 2)), 0.02, 0.6))
-        return Noise(dispersion, size, objective.noise.inflation)
+        return replace(objective.noise, dispersion=dispersion, walk_sd=size)
 
     @cached_property
     def _jacobian(self) -> Array:

@@ -47,8 +47,8 @@ def r0_of(design: Design, theta: Array) -> Array:
     return reproduction_number(design.model, design.values(theta))
 
 
-def alpha_profile(optimum: Optimum, whole: bool) -> Trace:
-    """Profile α across its bounds; unless `whole`, find only the point at α = 1."""
+def alpha_profile(optimum: Optimum, whole: bool, ends: tuple[float, ...] = (1.0,)) -> Trace:
+    """Profile α across its bounds; unless `whole`, go only to each of `ends`."""
     (column,) = optimum.design.columns("alpha")
     low, estimate = optimum.design.bounds[0][column], optimum.theta[column]
 
@@ -58,7 +58,9 @@ def alpha_profile(optimum: Optimum, whole: bool) -> Trace:
         return targets, points, costs
 
     walk = _Walk(optimum, estimate, np.eye(len(optimum.theta))[column], explore)
-    grid = np.linspace(low, 1, 11) if whole else np.array([(estimate + 1) / 2, 1.0])
+    grid = (
+        np.linspace(low, 1, 11) if whole else np.array([*((estimate + e) / 2 for e in ends), *ends])
+    )
     grid = grid[(np.abs(grid - estimate) > 1e-4) | (grid == 1)]
     # Near points first, so that far ones start from a solved neighbour.
     near = np.abs(grid - estimate) <= (0.55 * np.abs(grid - estimate).max())
@@ -67,6 +69,19 @@ def alpha_profile(optimum: Optimum, whole: bool) -> Trace:
     if whole:
         walk.refine(low, 1.0)
     return walk.trace
+
+
+def alpha_tilt(optimum: Optimum) -> float:
+    """Return how fast the walk's freedom grows with α.
+
+    The best path of a freer walk always fits better, which says nothing about α. Charging
+    for that freedom judges α by the likelihood averaged over paths.
+    """
+    trace = alpha_profile(optimum, whole=False, ends=(optimum.design.settings.min_alpha, 1.0))
+    if np.ptp(trace.values) < 0.01:
+        return 0.0
+    freedom = [Optimum(optimum.objective, point).walk_freedom for point in trace.points]
+    return float(np.polyfit(trace.values, freedom, 1)[0])
 
 
 def r0_profile(optimum: Optimum) -> Trace:
@@ -96,7 +111,9 @@ def r0_profile(optimum: Optimum) -> Trace:
 class _Walk:
     """Grows a trace outwards from the optimum."""
 
-    def __init__(self, optimum: Optimum, estimate: float, gradient: Array, explore: Explore) -> None:
+    def __init__(
+        self, optimum: Optimum, estimate: float, gradient: Array, explore: Explore
+    ) -> None:
         self.optimum, self.estimate, self.explore = optimum, estimate, explore
         self.trace = Trace(np.array([estimate]), optimum.theta[None], np.array([optimum.cost]))
         direction = optimum.covariance @ gradient

@@ -19,7 +19,8 @@ from calib.inference.objective import Objective
 from calib.inference.optimum import Optimum
 from calib.inference.settings import Settings
 from calib.models import Model
-from calib.paths import write_atomically
+from calib.models.model import Array
+from calib.paths import write_files
 from calib.solvers import Simulation, Transmission, simulation
 
 if TYPE_CHECKING:
@@ -86,7 +87,9 @@ class Fit:
         }
         if curves.r_t is not None:
             names = ("r_t", "r_t_low", "r_t_high")
-            columns |= {n: c[data.end] for n, c in zip(names, vars(curves.r_t).values(), strict=True)}
+            columns |= {
+                n: c[data.end] for n, c in zip(names, vars(curves.r_t).values(), strict=True)
+            }
         if curves.deaths is not None and data.deaths is not None:
             fitted = np.full(len(data), np.nan)
             fitted[~np.isnan(data.deaths)] = curves.deaths.value
@@ -100,6 +103,17 @@ class Fit:
         rows = {name: vars(p) for name, p in {"alpha": self.alpha, **self.parameters}.items()}
         frame = pd.DataFrame.from_dict(rows, orient="index")
         return frame[["value", "low", "high", "status", "description"]]
+
+    def states(self) -> dict[str, Array]:
+        """Return each fitted compartment by day, from t = 0."""
+        solution = self._optimum.design.solve(self._optimum.theta[None], list(self.model.states))
+        return {state: path[:, 0] for state, path in solution.paths.items()}
+
+    def repeat(self) -> "Fit":
+        """Fit again, from the data, model, settings and starting points that this fit had."""
+        from calib.inference.fitting import fit_observations
+
+        return fit_observations(self.observations, self.model, self.settings, self.point.warm_start)
 
     def simulate(
         self,
@@ -142,11 +156,7 @@ class Fit:
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole fit to a JSON file, or to `result.json` in a folder."""
         target = _result_file(path)
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            write_atomically(target, self.to_json())
-        except OSError as error:
-            raise InputError(f"Cannot write {target}: {error.strerror}.") from error
+        write_files(target.parent, {target.name: self.to_json().encode()})
 
     @staticmethod
     def from_json(text: str, name: str = "The text") -> "Fit":
@@ -170,7 +180,9 @@ class Fit:
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", NOT CONVERGED"
-        return f"<Fit of {self.model.name} to {self.series.name}: R0 {self.r0}, α {self.alpha}{state}>"
+        return (
+            f"<Fit of {self.model.name} to {self.series.name}: R0 {self.r0}, α {self.alpha}{state}>"
+        )
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
@@ -185,7 +197,14 @@ class Fit:
     @cached_property
     def _optimum(self) -> Optimum:
         point = self.point
-        design = Design(self.model, self.observations, self.settings, point.varying, point.weekday, point.steps_per_day)
+        design = Design(
+            self.model,
+            self.observations,
+            self.settings,
+            point.varying,
+            point.weekday,
+            point.steps_per_day,
+        )
         return Optimum(Objective(design, point.noise), design.adopt(point.unknowns))
 
 

@@ -96,7 +96,9 @@ def polish(optimum: Optimum) -> tuple[Optimum, lmfit.minimizer.MinimizerResult]:
         return found if np.isfinite(found).all() else np.full_like(found, _PENALTY)
 
     def jacobian(values: lmfit.Parameters) -> Array:
-        return np.vstack([objective.linearise(point(values))[1][0].T, np.diag(objective.prior_weight)])
+        return np.vstack(
+            [objective.linearise(point(values))[1][0].T, np.diag(objective.prior_weight)]
+        )
 
     with warnings.catch_warnings():
         # lmfit takes roots of a covariance that is singular when there are no priors.

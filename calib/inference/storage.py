@@ -18,8 +18,20 @@ FORMAT = 1
 def dumps(fit: Fit) -> str:
     """Write a fit, with the answer first and the bulky arrays last."""
     data, series = fit.observations, fit.series
-    parts = {name: adapter.dump_python(getattr(fit, name), mode="json") for name, adapter in _adapters().items()}
-    headline = ("converged", "r0", "r_dfe", "r_current", "alpha", "alpha_test", "goodness", "warnings")
+    parts = {
+        name: adapter.dump_python(getattr(fit, name), mode="json")
+        for name, adapter in _adapters().items()
+    }
+    headline = (
+        "converged",
+        "r0",
+        "r_dfe",
+        "r_current",
+        "alpha",
+        "alpha_test",
+        "goodness",
+        "warnings",
+    )
     document = {
         "format": FORMAT,
         "country": series.name,
@@ -43,11 +55,16 @@ def dumps(fit: Fit) -> str:
             "begin": data.begin.tolist(),
             "end": data.end.tolist(),
             "cases": data.cases.tolist(),
-            "deaths": None if data.deaths is None else [None if np.isnan(d) else d for d in data.deaths],
+            "deaths": None
+            if data.deaths is None
+            else [None if np.isnan(d) else d for d in data.deaths],
             "cases_before": data.cases_before,
         },
     }
-    lines = (f' "{key}": {json.dumps(value, allow_nan=False, default=str)}' for key, value in document.items())
+    lines = (
+        f' "{key}": {json.dumps(value, allow_nan=False, default=str)}'
+        for key, value in document.items()
+    )
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
@@ -60,7 +77,9 @@ def loads(text: str, name: str) -> Fit:
                 f"{name} has format {document['format']}, but this calib reads up to {FORMAT}. "
                 "Upgrade calib."
             )
-        parts = {key: adapter.validate_python(document[key]) for key, adapter in _adapters().items()}
+        parts = {
+            key: adapter.validate_python(document[key]) for key, adapter in _adapters().items()
+        }
         stored = document["observations"]
         observations = Observations(
             **stored | {"origin": np.datetime64(stored["origin"], "D")},
@@ -76,7 +95,9 @@ def loads(text: str, name: str) -> Fit:
             f"{name} is not a fit saved by calib, or is damaged ({type(error).__name__}: "
             f"{str(error).splitlines()[0]})."
         ) from error
-    return Fit(observations=observations, model=model.accepting(parts["settings"].parameters), **parts)
+    return Fit(
+        observations=observations, model=model.accepting(parts["settings"].parameters), **parts
+    )
 
 
 def _total(data: Observations) -> float:
@@ -87,4 +108,8 @@ def _total(data: Observations) -> float:
 @cache
 def _adapters() -> dict[str, TypeAdapter[Any]]:
     kinds = get_type_hints(Fit)
-    return {name: TypeAdapter(kind) for name, kind in kinds.items() if name not in ("observations", "model")}
+    return {
+        name: TypeAdapter(kind)
+        for name, kind in kinds.items()
+        if name not in ("observations", "model")
+    }

@@ -38,14 +38,12 @@ class Unknown:
         return f"{self.name}(0)" if self.kind == "initial" else self.name
 
 
-def model_unknowns(
-    model: Model, observations: Observations, settings: Settings, population: float | None
-) -> list[Unknown]:
-    """Return the estimated parameters, initial states and α. `population` is in model units."""
+def check_names(model: Model, settings: Settings) -> None:
+    """Refuse settings that name what the model lacks, or that contradict each other."""
+    model.values(settings.parameters, settings.init)
     quantities = {**model.parameters, **model.initial}
     held = {*settings.parameters, *settings.init}
-    asked = {*settings.estimate, *settings.prior}
-    for name in sorted(asked):
+    for name in (*settings.estimate, *settings.prior):
         if name not in quantities:
             raise InputError(
                 f'The model {model.name} has no parameter or state "{name}" to estimate. '
@@ -55,6 +53,15 @@ def model_unknowns(
             raise InputError(f"{name} cannot be both held at a value and estimated.")
         if name == model.susceptible:
             raise InputError(f"{name}(0) is the rest of the population. Set --population instead.")
+
+
+def model_unknowns(
+    model: Model, observations: Observations, settings: Settings, population: float | None
+) -> list[Unknown]:
+    """Return the estimated parameters, initial states and α. `population` is in model units."""
+    quantities = {**model.parameters, **model.initial}
+    held = {*settings.parameters, *settings.init}
+    asked = {*settings.estimate, *settings.prior}
 
     def is_estimated(name: str, quantity: Quantity) -> bool:
         if name in held or name == model.susceptible or (name == "reporting" and settings.observe):
@@ -79,7 +86,9 @@ def model_unknowns(
     return unknowns
 
 
-def _on_log_scale(name: str, kind: Kind, quantity: Quantity, ceiling: float, priors: bool) -> Unknown:
+def _on_log_scale(
+    name: str, kind: Kind, quantity: Quantity, ceiling: float, priors: bool
+) -> Unknown:
     if quantity.bounds is None:
         raise InputError(
             f"{name} has no bounds in the model file, so it cannot be estimated. "

@@ -4,10 +4,11 @@ import numpy as np
 
 from calib.models.model import Array, Model, Values
 from calib.models.numeric import evaluate
+from calib.models.reproduction import seeds_itself
 
 
-def disease_free(model: Model, values: Values) -> dict[str, Array] | None:
-    """Return the state that the population settles to with nobody infected, if there is one.
+def disease_free(model: Model, values: Values) -> dict[str, Array]:
+    """Return the state that the population settles to with nobody infected; NaN if there is none.
 
     Implicit Euler steps of growing length follow the dynamics to rest. Unlike a root finder
     they keep whatever the flows conserve, which picks one point where equilibria form a line.
@@ -16,22 +17,31 @@ def disease_free(model: Model, values: Values) -> dict[str, Array] | None:
     rows = [model.states.index(state) for state in healthy]
     point = {**values, **dict.fromkeys(model.infected, 0.0)}
     if model.susceptible not in healthy:
-        return None
+        return dict.fromkeys(model.states, np.array(np.nan))
     cured = sum(values[state] for state in model.infected if state in model.people)
     point[model.susceptible] = point[model.susceptible] + cured
     for length in np.concatenate([np.logspace(0, 8, 17), np.full(4, 1e8)]):
         slope = evaluate(model, "rhs", point)[..., rows, None]
         jacobian = evaluate(model, "jacobian", point)[..., rows, :][..., rows]
-        try:
-            change = np.linalg.solve(np.eye(len(rows)) / length - jacobian, slope)[..., 0]
-        except np.linalg.LinAlgError:
-            return None
+        matrix = np.eye(len(rows)) / length - jacobian
+        with np.errstate(all="ignore"):
+            regular = np.linalg.slogdet(matrix)[0][..., None, None] != 0
+        change = np.linalg.solve(np.where(regular, matrix, np.eye(len(rows))), slope)[..., 0]
         point |= {state: point[state] + change[..., i] for i, state in enumerate(healthy)}
     left = np.abs(evaluate(model, "rhs", point)[..., : len(model.states)]).max(axis=-1)
     lowest = np.min([point[state] for state in healthy], axis=0)
-    if not np.all((left <= 1e-12 * values["N0"]) & (lowest >= -1e-9 * values["N0"])):
-        return None
-    return {state: np.maximum(point[state], 0.0) for state in model.states}
+    lowest = lowest / values["N0"]
+    found = (left <= 1e-12 * values["N0"]) & (lowest >= -1e-9) & ~seeds_itself(model, point)
+    return {s: np.where(found, np.maximum(point[s], 0.0), np.nan) for s in model.states}
+
+
+def stoichiometry(model: Model, values: Values) -> Array:
+    """Return each flow's effect on each state; a flow whose rate is zero has none."""
+    running = evaluate(model, "rates", {**values, **dict.fromkeys(model.states, 1.0)}) != 0
+    signs: Array = (
+        np.array([[f.sign(s) for f in model.flows] for s in model.states], float) * running
+    )
+    return signs
 
 
 def endemic(model: Model, values: Values) -> list[dict[str, float]]:
@@ -43,9 +53,7 @@ def endemic(model: Model, values: Values) -> list[dict[str, float]]:
     from scipy.linalg import null_space
     from scipy.optimize import least_squares
 
-    signs = np.array([[(f.target == s) - (f.source == s) for f in model.flows] for s in model.states])
-    running = evaluate(model, "rates", {**values, **dict.fromkeys(model.states, 1.0)}) != 0
-    signs = signs * running
+    signs = stoichiometry(model, values)
     start = np.array([values[state] for state in model.states], dtype=float)
     conserved = null_space(signs.T).T
     # A state that nothing enters ends empty, or stays as it began if nothing leaves either.
@@ -69,7 +77,9 @@ def endemic(model: Model, values: Values) -> list[dict[str, float]]:
     rng = np.random.default_rng(0)
     for _ in range(12 if filled.any() else 0):
         guess = rng.uniform(-10, 0, int(filled.sum()))
-        root = least_squares(imbalance, guess, bounds=(-40, 25), xtol=1e-14, ftol=1e-14, gtol=None, max_nfev=150)
+        root = least_squares(
+            imbalance, guess, bounds=(-40, 25), xtol=1e-14, ftol=1e-14, gtol=None, max_nfev=150
+        )
         point = states(root.x)
         sick = point[infected].sum() if infected else point.sum()
         is_root = np.abs(root.fun).max() < 1e-9 and sick > 1e-12 * values["N0"]

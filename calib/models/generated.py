@@ -41,6 +41,20 @@ def generated_module(key: str, write: Callable[[], str]) -> ModuleType:
         return _import(name, path)
 
 
+def generated_size() -> int:
+    """Return the bytes that generated modules and their machine code take up."""
+    return sum(path.stat().st_size for path in _generated_files())
+
+
+def clear_generated() -> None:
+    for path in _generated_files():
+        path.unlink(missing_ok=True)
+
+
+def _generated_files() -> list[Path]:
+    return [path for path in cache_folder("kernels").rglob("calib_*") if path.suffix != ".lock"]
+
+
 def _import(name: str, path: Path) -> ModuleType:
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None and spec.loader is not None

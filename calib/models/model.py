@@ -53,6 +53,10 @@ class Flow:
     infection: bool = False
     counts: str | None = None
 
+    def sign(self, name: str) -> int:
+        """Return 1 if the flow adds to this state or counter, -1 if it takes from it, else 0."""
+        return (name in (self.target, self.counts)) - (name == self.source)
+
 
 @dataclass(frozen=True, repr=False)
 class Model:

@@ -1,6 +1,7 @@
 """Reproduction numbers from the next-generation matrix F V^-1."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from calib.models.model import Array, Model, Values
 from calib.models.numeric import evaluate
@@ -10,9 +11,7 @@ def why_no_r0(model: Model, values: Values) -> str | None:
     """Say why the model has no reproduction number at these values, or return None."""
     if not any(flow.infection for flow in model.flows):
         return "no flow is marked `infection = true`, so there are no new infections to count"
-    healthy = {**values, **dict.fromkeys(model.infected, 0.0)}
-    rows = [model.states.index(state) for state in model.infected]
-    if np.any(np.abs(evaluate(model, "rhs", healthy)[..., rows]) > 0):
+    if seeds_itself(model, values).any():
         return (
             "people become infected even when nobody is infectious, so the model has no "
             "disease-free equilibrium and no reproduction number"
@@ -23,6 +22,13 @@ def why_no_r0(model: Model, values: Values) -> str | None:
             "or a rate has no derivative when nobody is infected"
         )
     return None
+
+
+def seeds_itself(model: Model, values: Values) -> NDArray[np.bool_]:
+    """Return where the infected states would fill even if they were all empty."""
+    healthy = {**values, **dict.fromkeys(model.infected, 0.0)}
+    rows = [model.states.index(state) for state in model.infected]
+    return np.asarray((np.abs(evaluate(model, "rhs", healthy)[..., rows]) > 0).any(axis=-1))
 
 
 def reproduction_number(model: Model, values: Values) -> Array:

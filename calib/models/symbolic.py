@@ -29,8 +29,7 @@ class Equations:
         """Return the net flow into a state or a counter."""
         return sympy.Add(
             *(
-                ((name in (flow.target, flow.counts)) - (flow.source == name))
-                * (rate * multiplier if flow.infection else rate)
+                flow.sign(name) * (rate * multiplier if flow.infection else rate)
                 for flow, rate in zip(self.model.flows, self.rates, strict=True)
             )
         )

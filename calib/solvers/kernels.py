@@ -55,7 +55,9 @@ def run_kernel(
         nodes, weights = product_weights(order, 1 / steps, days)
         terms = np.vstack([a, carried, b * weights])
         extra = (nodes, _aligned(len(nodes) * kernel.BLOCK), _aligned(len(nodes) * kernel.BLOCK))
-    kernel.run(_aligned(kernel.WORK), start, constants, terms, forcing, steps, keep, out, pivot, *extra)
+    kernel.run(
+        _aligned(kernel.WORK), start, constants, terms, forcing, steps, keep, out, pivot, *extra
+    )
     return out, pivot
 
 

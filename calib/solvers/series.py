@@ -29,7 +29,9 @@ def require_affine(model: Model) -> None:
         )
 
 
-def sum_series(start: Array, slope: Array, matrix: Array, a: float, b: float, jump: bool, days: int) -> Array:
+def sum_series(
+    start: Array, slope: Array, matrix: Array, a: float, b: float, jump: bool, days: int
+) -> Array:
     """Return each unknown by day, or NaN if the series diverges or cancels its digits away."""
     # Coefficients are of powers of t / days, so that they show the size of each term.
     term = np.array([a * slope * jump, b * days * slope])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calib.errors import InputError, suggest
-from calib.models import Model, load_model
+from calib.models import Model, Values, load_model
 from calib.models.catalogue import ModelLike
 from calib.models.model import Array
 from calib.solvers.accuracy import solve_accurately
@@ -29,6 +29,9 @@ class Simulation:
     """Each state and running total by day. In a batch, the first axis is the run."""
 
     model: Model
+    values: Values
+    """The parameters and initial states that were used."""
+    alpha: Array
     paths: Mapping[str, Array]
     step: float
     warnings: tuple[str, ...]
@@ -67,7 +70,9 @@ class Simulation:
         return f"<Simulation of {self.model.name}: {rows - 1} days{batch}>"
 
     def _repr_html_(self) -> str:
-        return f"<p>{escape(repr(self)[1:-1])}</p>{self.to_frame().to_html(max_rows=8, index=False)}"
+        return (
+            f"<p>{escape(repr(self)[1:-1])}</p>{self.to_frame().to_html(max_rows=8, index=False)}"
+        )
 
 
 def simulate(
@@ -120,4 +125,4 @@ def run(
     solver = Solver(model, dynamics, classical=bool(np.all(order == 1)))
     solution, steps, warnings = solve_accurately(solver, values, order, days, transmission)
     paths = {name: path.T if shape else path[:, 0] for name, path in solution.paths.items()}
-    return Simulation(model, paths, 1 / steps, tuple(warnings))
+    return Simulation(model, values, order, paths, 1 / steps, tuple(warnings))

@@ -72,11 +72,16 @@ class Solver:
         a, b, order = self.dynamics.coefficients(_pack([alpha], count, width)[0])
 
         if scheme.driver == "series":
-            out, pivot = self._sum_series(values, given[:, :count], a, b, days)[rows], np.ones(count)
+            out, pivot = (
+                self._sum_series(values, given[:, :count], a, b, days)[rows],
+                np.ones(count),
+            )
         else:
             start = given
             if self.dynamics.jumps and scheme.implicit:
-                start = _pack(list(self._after_jump(values, given[:, :count], a[:count])), count, width)
+                start = _pack(
+                    list(self._after_jump(values, given[:, :count], a[:count])), count, width
+                )
             forcing = np.empty((2, 0, width))
             if transmission is not None:
                 forcing = np.ones((2, days + 1, width))

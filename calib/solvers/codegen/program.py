@@ -27,7 +27,9 @@ class Program:
             self._known[expression] = self._assign(self._flatten(expression))
         return self._known[expression]
 
-    def solve(self, matrix: dict[tuple[int, int], Any], rhs: list[Any]) -> tuple[list[Any], list[Any]]:
+    def solve(
+        self, matrix: dict[tuple[int, int], Any], rhs: list[Any]
+    ) -> tuple[list[Any], list[Any]]:
         """Solve a sparse system by elimination on the diagonal; return solution and pivots.
 
         Each pivot is the one that causes the least fill (Markowitz's rule).
@@ -39,7 +41,9 @@ class Program:
 
         def neighbours(k: int) -> tuple[list[int], list[int]]:
             others = [i for i in left if i != k]
-            return [i for i in others if (i, k) in entries], [j for j in others if (k, j) in entries]
+            return [i for i in others if (i, k) in entries], [
+                j for j in others if (k, j) in entries
+            ]
 
         while left:
             k = min(left, key=lambda k: len(neighbours(k)[0]) * len(neighbours(k)[1]))

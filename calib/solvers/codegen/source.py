@@ -25,7 +25,9 @@ def kernel_source(model: Model, driver: str, implicit: bool, lanes: int) -> str:
     states = [sympy.Symbol(f"_x{i}") for i in range(len(names))]
     known = [sympy.Symbol(f"_k{i}") for i in range(len(names))]
     constants = [sympy.Symbol(f"_p{i}") for i in range(len(model.constants))]
-    rename = dict(zip(equations.symbols.values(), states[: len(model.states)] + constants, strict=True))
+    rename = dict(
+        zip(equations.symbols.values(), states[: len(model.states)] + constants, strict=True)
+    )
     rhs = [_collect(equations.balance(n, MULTIPLIER).xreplace(rename), states) for n in names]
 
     program = Program([*constants, _A, _RATIO])
@@ -38,7 +40,9 @@ def kernel_source(model: Model, driver: str, implicit: bool, lanes: int) -> str:
     for block, symbols in {"X": states, "K": known, "P": constants, "HOISTED": hoisted}.items():
         places |= {symbol: f"{block} + {i * lanes}" for i, symbol in enumerate(symbols)}
 
-    def section(steps: list[tuple[Any, Any]], stores: list[tuple[str, Any]], least: list[Any]) -> list[str]:
+    def section(
+        steps: list[tuple[Any, Any]], stores: list[tuple[str, Any]], least: list[Any]
+    ) -> list[str]:
         used = _symbols([*(e for _, e in steps), *(e for _, e in stores), *least])
         loads = sorted(used - {symbol for symbol, _ in steps}, key=str)
         return [
@@ -61,13 +65,20 @@ def kernel_source(model: Model, driver: str, implicit: bool, lanes: int) -> str:
         unknowns=len(names),
         constants=len(constants),
         hoisted=len(hoisted),
-        setup=section(program.setup, [(places[s], s) for s in hoisted], [p for p in pivots if p not in moving]),
+        setup=section(
+            program.setup, [(places[s], s) for s in hoisted], [p for p in pivots if p not in moving]
+        ),
         body=section(program.body, [(f"{b} + {i * lanes}", e) for (b, i), e in outputs], moving),
     )
 
 
 def _outputs(
-    program: Program, driver: str, implicit: bool, rhs: list[Any], states: list[Any], known: list[Any]
+    program: Program,
+    driver: str,
+    implicit: bool,
+    rhs: list[Any],
+    states: list[Any],
+    known: list[Any],
 ) -> tuple[list[tuple[tuple[str, int], Any]], list[Any]]:
     """Return what one evaluation stores, by block and row, and the pivots of its solve."""
     blocks, pivots = {"G": [program.let(f) for f in rhs]}, []
@@ -84,7 +95,9 @@ def _outputs(
             blocks["G"], pivots = program.solve(matrix, drive)
         else:
             # One Newton step towards x = known + a f(x).
-            blocks["NEWTON"], pivots = program.solve(matrix, [k + _A * g - x for g, _, x, k in rates])
+            blocks["NEWTON"], pivots = program.solve(
+                matrix, [k + _A * g - x for g, _, x, k in rates]
+            )
     return [((b, i), e) for b, column in blocks.items() for i, e in enumerate(column)], pivots
 
 

@@ -1,0 +1,159 @@
+"""Commands that need a model but no data."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from calib import escaping
+from calib.cli.console import show, warn, wrote
+from calib.cli.groups import Without, listed, pairs
+from calib.cli.options import Dynamics, FigureFormat, Format, Json, ModelArgument, Out, text
+from calib.errors import InputError
+from calib.paths import write_files
+
+_Alias = Annotated[str | None, Option("--model", hidden=True)]
+_Saved = Annotated[
+    Path | None, text("PATH", "Start from a saved fit: its result.json or folder.", "--fit")
+]
+
+
+def simulate(
+    model: ModelArgument = "quarantine",
+    *,
+    days: Annotated[int, Option(metavar="N", help="How many days to run.")] = 120,
+    dynamics: Dynamics,
+    alias: _Alias = None,
+) -> None:
+    """Run a model, and print each state by day as CSV."""
+    from calib import solvers
+
+    result = solvers.simulate(alias or model, days, **dynamics.keywords())
+    names = [*result.model.states, "cases"]
+    rows = zip(range(days + 1), *(result[name].tolist() for name in names), strict=True)
+    show("\n".join([",".join(["t", *names]), *(",".join(map(repr, row)) for row in rows)]))
+    warn(result.warnings)
+
+
+def analyse(
+    model: ModelArgument = "quarantine",
+    *,
+    as_json: Json = False,
+    out: Annotated[
+        Path | None,
+        text(
+            "DIR",
+            "Where to write the LaTeX and the flow diagram. Default: under results/, or nowhere with --json.",
+        ),
+    ] = None,
+    control: Annotated[
+        list[str] | None, text("NAME", "Solve R = 1 for this parameter. Default: for each.")
+    ] = None,
+    dynamics: Annotated[Dynamics, Without(("scheme", "step", "initial"))],
+    figure_format: FigureFormat = Format.png,
+    alias: _Alias = None,
+) -> None:
+    """Derive R0, equilibria, stability and sensitivity."""
+    from calib.models import load_model
+    from calib.report.text import analysis_summary
+    from calib.solvers import analysis
+
+    chosen = load_model(alias or model)
+    found = analysis.analyse(chosen, controls=listed(control), **dynamics.keywords())
+    show(found.to_json() if as_json else analysis_summary(found))
+    if out or not as_json:
+        from calib.report.canvas import diagram
+
+        files = {
+            "analysis.json": found.to_json().encode(),
+            "equations.tex": found.latex.encode(),
+            f"diagram.{figure_format}": diagram(chosen, figure_format.value),
+        }
+        wrote(
+            write_files(
+                out or Path("results", f"{escaping.file_name(chosen.name)}-analysis"), files
+            )
+        )
+
+
+def sweep(
+    model: Annotated[
+        str | None,
+        Argument(help="A model, as for simulate. Default: quarantine.", show_default=False),
+    ] = None,
+    *,
+    saved: _Saved = None,
+    out: Out = None,
+    alphas: Annotated[
+        list[str] | None,
+        text(
+            "A,B",
+            "The orders. Default: 1,0.95,0.9,0.8 if nothing else varies.",
+            "--alphas",
+            "--alpha",
+        ),
+    ] = None,
+    vary: Annotated[
+        list[str] | None, text("NAME=VALUES", "0.1,0.2 or 0.1:0.9:5 or 2x. Once or twice.")
+    ] = None,
+    contour: Annotated[list[str] | None, text("A,B", "Map R over two parameters.")] = None,
+    shown: Annotated[
+        list[str] | None,
+        text("A,B", "What to draw: states, sums such as I+Iq, or cases.", "--show"),
+    ] = None,
+    days: Annotated[
+        int | None, text("N", "How many days. Default: 200, or the fit's window.")
+    ] = None,
+    dynamics: Annotated[Dynamics, Without(("alpha",))],
+    figure_format: FigureFormat = Format.png,
+    alias: _Alias = None,
+) -> None:
+    """Run a model or a saved fit over values of α and parameters.
+
+    What if isolation were twice as fast: calib sweep --fit results/morocco --vary gamma1=2x
+    """
+    from calib.inference import Fit
+    from calib.report.files import sweep_files
+    from calib.solvers import sweeps
+
+    name, base = alias or model, Fit.load(saved) if saved else None
+    if base and name not in (None, base.model.name):
+        raise InputError(
+            f"The saved fit is of the {base.model.name} model, not {name}. Give --fit alone."
+        )
+    result = sweeps.sweep(
+        base or name or "quarantine",
+        days,
+        alphas=",".join(alphas) if alphas else None,
+        vary=pairs("--vary", vary, "gamma1=0.1,0.2"),
+        contour=listed(contour) or None,
+        **dynamics.keywords(),
+    )
+    files = sweep_files(result, figure_format.value, listed(shown))
+    show(
+        result.to_frame().to_string(
+            index=False,
+            na_rep="-",
+            max_rows=60,
+            float_format=lambda x: f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.4g}",
+        )
+    )
+    warn(result.runs.warnings)
+    title = base.series.name if base else result.runs.model.name
+    wrote(write_files(out or Path("results", f"{escaping.file_name(title)}-sweep"), files))
+
+
+def models(
+    model: Annotated[
+        str | None, Argument(help="Print this model's file, checked.", show_default=False)
+    ] = None,
+    alias: _Alias = None,
+) -> None:
+    """List the built-in models, or print one to copy and edit."""
+    from calib.models import builtin_names, load_model
+    from calib.report.text import labelled
+
+    if name := alias or model:
+        show(load_model(name).text, end="")
+    else:
+        show(labelled((name, load_model(name).description) for name in builtin_names()))

@@ -1,0 +1,210 @@
+"""Commands that make many fits, or look back at them."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from calib import escaping
+from calib.cli.console import show, tell, warn, wrote
+from calib.cli.groups import Without, listed
+from calib.cli.options import (
+    Data,
+    Fitting,
+    Jobs,
+    Json,
+    Last,
+    ModelOption,
+    Out,
+    Scheduler,
+    Source,
+    text,
+)
+from calib.errors import InputError
+from calib.paths import make_folder, write_files
+
+
+def run(
+    file: Annotated[Path, Argument(help="A pipeline file, such as pipelines/refit.toml.")],
+    *,
+    out: Out = None,
+    countries: Annotated[
+        list[str] | None, text("A,B|all", "Fit these instead of the file's.")
+    ] = None,
+    model: Annotated[
+        str | None, text("NAME_OR_FILE", "Use this model instead of the file's.")
+    ] = None,
+    end: Annotated[str | None, text("DATE", "End the windows here.")] = None,
+    source: Source,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a pipeline file: refit many countries, or reproduce a paper."""
+    from calib.report.text import number, table
+    from calib.runs import refit, study
+    from calib.runs.pipeline import read_pipeline
+
+    given = {"countries": listed(countries), "model": model, "end": end}
+    pipeline = read_pipeline(file, source.keywords() | {k: v for k, v in given.items() if v})
+    out = out or Path("results", escaping.file_name(file.stem))
+    if pipeline.study:
+        rows, failures = study.run_study(
+            pipeline, pipeline.study, make_folder(out), jobs, scheduler
+        )
+        show(f"{pipeline.study.title}\n\n{table(study.HEADER, rows)}")
+    else:
+        outcomes = refit.refit(pipeline, out, jobs, scheduler, lambda message: warn([message]))
+        rows = [
+            [
+                o.country,
+                o.status,
+                *(
+                    [
+                        o.digest.end,
+                        *(
+                            number(e.value)
+                            for e in (o.digest.r0, o.digest.r_current, o.digest.alpha)
+                        ),
+                        "; ".join(o.digest.changes) * (o.status == "fitted"),
+                    ]
+                    if o.digest and not o.problem
+                    else [""] * 4 + [o.problem]
+                ),
+            ]
+            for o in outcomes
+        ]
+        counts = Counter(outcome.status for outcome in outcomes)
+        show(table(["Country", "Status", "Data to", "R0", "R now", "α", "Note"], rows))
+        show(
+            "\n"
+            + ", ".join(f"{counts[s]} {s}" for s in ("fitted", "unchanged", "failed"))
+            + f", {counts['no data']} with too few cases" * bool(counts["no data"])
+        )
+        failures = [f"{o.country}: {o.problem}" for o in outcomes if o.status == "failed"]
+    for failure in failures:
+        tell(f"Failed: {failure}")
+    tell(f"Open {out / 'index.html'}")
+    if failures:
+        raise typer.Exit(1)
+
+
+def history(
+    out: Annotated[
+        Path, Option(metavar="DIR", help="The folder that `calib run` wrote to.")
+    ] = Path("results/refit"),
+    country: Annotated[str | None, text("NAME", "List only this country.")] = None,
+    failed: Annotated[bool, Option("--failed", help="List the failed fits instead.")] = False,
+    as_json: Json = False,
+    as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
+    export: Annotated[int | None, text("ID", "Write this fit's report and files again.")] = None,
+    repeat: Annotated[
+        int | None, text("ID", "Fit again from this fit's stored data and settings.")
+    ] = None,
+) -> None:
+    """List, export or repeat the fits of past runs."""
+    import pandas as pd
+
+    from calib.report.files import csv, fit_files
+    from calib.report.text import fit_summary, number, table
+    from calib.runs.store import open_store
+
+    with open_store(out) as store:
+        rows = [row for row in store.listing() if bool(row["problem"]) == failed]
+        chosen = repeat if export is None else export
+        stored = None if chosen is None else store.by_id(chosen)
+    if stored:
+        fit = stored.fit()
+        if repeat is not None:
+            tell(f"The stored fit has R0 {fit.r0}.")
+            fit = fit.repeat()
+        show(fit_summary(fit))
+        ahead = (
+            {"forecast.csv": stored.forecast.encode()} if stored.forecast and repeat is None else {}
+        )
+        wrote(
+            write_files(
+                out / f"{'fit' if repeat is None else 'repeat'}_{stored.id}", fit_files(fit) | ahead
+            )
+        )
+        return
+    if country:
+        from calib.cases.countries import asked_for
+
+        known = asked_for(country)
+        wanted = {country.casefold(), (known.name if known else country).casefold()}
+        rows = [row for row in rows if row["country"].casefold() in wanted]
+    if as_json:
+        show(json.dumps(rows, indent=1, allow_nan=False))
+    elif as_csv:
+        show(
+            csv(
+                pd.DataFrame(rows).map(lambda x: " ".join(x) if isinstance(x, list) else x)
+            ).decode(),
+            end="",
+        )
+    else:
+        lines = [
+            [
+                *(row.get(k, "") for k in ("id", "finished", "country", "model", "start", "end")),
+                *(number(row.get(k)) for k in ("r0", "r_current", "alpha", "r2_daily")),
+                row["problem"],
+            ]
+            for row in rows
+        ]
+        show(
+            table(
+                [
+                    "Id",
+                    "Finished",
+                    "Country",
+                    "Model",
+                    "From",
+                    "To",
+                    "R0",
+                    "R now",
+                    "α",
+                    "Daily R²",
+                    "Problem" * failed,
+                ],
+                lines,
+            )
+        )
+
+
+def backtest(
+    countries: Annotated[
+        list[str] | None, Argument(help="Countries, or `all`. Default: all.", show_default=False)
+    ] = None,
+    *,
+    out: Out = None,
+    model: ModelOption = "quarantine",
+    every: Annotated[int, Option(metavar="DAYS", min=1, help="The gap between origins.")] = 28,
+    data: Data,
+    last: Last = None,
+    fitting: Annotated[Fitting, Without(("observe", "change_point"))],
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Score forecasts made at past dates against simple rivals.
+
+    --start and --end bound the origins. Each fit sees only the 84 days, or --last, to its origin.
+    """
+    from calib.report.files import csv
+    from calib.runs.backtesting import run_backtest
+
+    if last is not None and last < 14:
+        raise InputError("--last must be at least 14 days.")
+    folder = make_folder(out or Path("results/backtest"))
+    scores, summary, notes = run_backtest(
+        listed(countries), data.keywords(), model, fitting.keywords(), every, last, jobs, scheduler
+    )
+    for note in notes:
+        tell(note)
+    show(
+        f"{scores['country'].nunique()} countries, {scores['origin'].nunique()} origins. Relative WIS below 1 beats the baseline.\n"
+    )
+    show(summary.to_string(index=False, float_format="{:.2f}".format))
+    wrote(write_files(folder, {"scores.csv": csv(scores), "backtest.csv": csv(summary)}))

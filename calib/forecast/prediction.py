@@ -1,0 +1,97 @@
+"""Forecast from a fit, with uncertainty in its parameters, in transmission and in reporting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.errors import InputError, RunError
+from calib.forecast.quantiles import HORIZONS, LEVELS, Forecast
+from calib.inference import Fit
+from calib.inference.objective import differentiate
+from calib.inference.result import optimum_of
+from calib.models.model import Array
+from calib.solvers import Transmission
+
+WINDOW_DAYS = 84
+"""How much of the past a forecast is fitted to, unless a start is given."""
+FIT_DEFAULTS = {"transmission": "varying", "uncertainty": "quick"}
+_DRAWS = 1024
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What is assumed of the future. `benchmarks/forecasts.py tune` chose the values."""
+
+    settling_days: float = 21.0
+    """The time scale on which R returns towards 1."""
+    drift: float = 0.1
+    """The weekly standard deviation of log transmission."""
+    reporting: float = 0.1
+    """The weekly standard deviation of the log of the reported share."""
+    tails: float = 5.0
+    """The degrees of freedom of both, which are Student's t."""
+
+
+def predict(fit: Fit) -> Forecast:
+    """Forecast weekly case totals for the four weeks after the fitted window."""
+    return Forecast(fit.series, quantiles(fit, Outlook()), fit.series.warnings)
+
+
+def quantiles(fit: Fit, outlook: Outlook) -> Array:
+    """Return the quantiles by week and level."""
+    if fit.settings.observe or fit.settings.loss == "cumulative" or fit.settings.scheme == "series":
+        raise InputError(
+            "A forecast needs a fit to new cases: leave out --observe, --loss cumulative and "
+            "--scheme series."
+        )
+    if not fit.converged:
+        raise RunError("The fit did not converge, so it cannot be forecast from.")
+    optimum, rng = optimum_of(fit), np.random.default_rng(fit.settings.seed)
+    design = optimum.design
+    # Days with no report can lie between the last observation and the window's end.
+    edges = int((fit.series.dates[-1] - fit.observations.origin).astype(int)) + 7 * np.arange(
+        len(HORIZONS) + 1
+    )
+    days = int(edges[-1])
+
+    def log_totals(theta: Array, shift: Array) -> Array:
+        logs = design.log_transmission(theta, days) + np.array([shift, np.gradient(shift, axis=0)])
+        solution = design.solver.solve(
+            design.values(theta),
+            design.alpha(theta),
+            days,
+            2 * design.steps,
+            ["cases"],
+            Transmission.from_log(*logs),
+        )
+        with np.errstate(all="ignore"):
+            totals = np.diff(solution.paths["cases"][edges], axis=0) * design.model.unit
+        return np.where(solution.solved, np.log(np.maximum(totals, 0) + 0.5), np.nan).T
+
+    # Growth and decline both wear off, as people and policy respond.
+    ahead = np.maximum(np.arange(days + 1) - design.days, 0)[:, None]
+    now = np.log(max(fit.r_current.value or 1.0, 0.05))
+    settling = -now * (1 - np.exp(-ahead / outlook.settling_days))
+    size = np.sqrt(outlook.tails / rng.chisquare(outlook.tails, _DRAWS))
+    walk = np.cumsum(rng.standard_normal((days + 1, _DRAWS)) * (ahead > 0), axis=0) / np.sqrt(7)
+    futures = settling + np.clip(outlook.drift * size * walk, -1.5, 1.5)
+    draws = log_totals(np.tile(optimum.theta, (_DRAWS, 1)), futures)
+
+    # Draws of the parameters themselves would fall off their curved ridge, so this is linear.
+    _, slope = differentiate(lambda theta: log_totals(theta, settling), optimum.theta[None], design)
+    covariance = slope[0].T @ optimum.covariance @ slope[0]
+    solved = np.isfinite(draws).all(axis=1)
+    if solved.mean() < 0.8 or not np.isfinite(covariance).all():
+        raise RunError("The fitted model cannot be solved into the future. Try --alpha 1.")
+    draws += rng.multivariate_normal(
+        np.zeros(len(HORIZONS)), covariance, _DRAWS, method="eigh", check_valid="ignore"
+    )
+    draws += outlook.reporting * size[:, None] * np.cumsum(rng.standard_normal(draws.shape), axis=1)
+    mean = np.clip(np.exp(np.minimum(draws[solved], 40)) - 0.5, 1e-6, fit.series.population or 1e10)
+
+    noise, data = fit.point.noise, fit.observations
+    reports = 7 / np.median((data.end - data.begin)[-14:])
+    variance = reports * optimum.objective.loss.variance(mean / reports, noise.dispersion[0])
+    shape = mean**2 / np.maximum(variance * noise.inflation - mean, 1e-6 * mean)
+    counts = rng.poisson(rng.gamma(shape, mean / shape))
+    return np.round(np.quantile(counts, LEVELS, axis=0).T, 1)

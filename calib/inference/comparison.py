@@ -1,0 +1,147 @@
+"""Models and operators side by side on one series."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from calib import progress
+from calib.cases import CaseSeries, Observations, prepare
+from calib.errors import InputError, RunError
+from calib.inference.fitting import fit
+from calib.inference.result import Fit
+from calib.inference.settings import Settings
+from calib.models import load_model
+from calib.models.catalogue import ModelLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CLEAR = 4.0
+"""The gain in AIC that counts as support for a fractional operator."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One model under one operator. It has a `problem` instead of a fit if the fit failed."""
+
+    model: str
+    operator: str
+    fit: Fit | None = None
+    holdout_error: float | None = None
+    problem: str = ""
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    candidates: tuple[Candidate, ...]
+    holdout: int
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a row for each candidate, the best AIC first."""
+        import pandas as pd
+
+        rows: list[dict[str, Any]] = []
+        for each in self.candidates:
+            row: dict[str, Any] = {"model": each.model, "operator": each.operator}
+            if found := each.fit:
+                for name, estimate in (("alpha", found.alpha), ("r0", found.r0)):
+                    row |= {
+                        name: estimate.value,
+                        f"{name}_low": estimate.low,
+                        f"{name}_high": estimate.high,
+                    }
+                row |= {
+                    "transmission": found.transmission,
+                    "r2_daily": found.goodness.r2_daily,
+                    "aic": found.goodness.aic,
+                }
+            rows.append(row | {"holdout_error": each.holdout_error, "problem": each.problem})
+        frame = pd.DataFrame(rows)
+        frame.insert(
+            frame.columns.tolist().index("aic") + 1, "delta_aic", frame["aic"] - frame["aic"].min()
+        )
+        return frame.sort_values("aic", kind="stable", ignore_index=True)
+
+    @property
+    def verdict(self) -> str:
+        """Whether a fractional operator beats the ordinary derivative, in one sentence."""
+        fitted = [(each, each.fit.goodness.aic) for each in self.candidates if each.fit]
+        ordinary = [pair for pair in fitted if pair[0].operator == "ode"]
+        fractional = [pair for pair in fitted if pair[0].operator != "ode"]
+        if not (ordinary and fractional):
+            return "Include ode and a fractional operator to test one against the other."
+        (plain, plain_aic), (best, best_aic) = (
+            min(g, key=lambda p: p[1]) for g in (ordinary, fractional)
+        )
+        if plain_aic - best_aic < _CLEAR:
+            return f"No fractional model is clearly better than the ordinary {plain.model} model."
+        gain = f"{best.model} under {best.operator} is better than any ordinary model by {plain_aic - best_aic:.1f} in AIC"
+        if best.holdout_error is None or plain.holdout_error is None:
+            return f"{gain}."
+        better = best.holdout_error < plain.holdout_error
+        return f"{gain}, {'and predicts' if better else 'but does not predict'} the held-out days better."
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {len(self.candidates)} fits: {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        return self.to_frame().to_html(index=False, na_rep="", float_format="{:.3f}".format)
+
+
+def compare(
+    series: CaseSeries,
+    models: Sequence[ModelLike] = ("quarantine", "seir"),
+    operators: Sequence[str] = ("ode", "cf", "abc", "caputo"),
+    *,
+    holdout: int = 14,
+    **settings: Any,
+) -> Comparison:
+    """Fit each model under each operator: once to the window, once without its last days."""
+    data = prepare(series)
+    if not 1 <= holdout <= data.end[-1] / 2:
+        raise InputError(f"--holdout must be from 1 to {data.end[-1] // 2} days, half the window.")
+    training = data.series.between(data.series.times[0], data.times[-1] - holdout)
+    pairs = list(product(map(load_model, models), operators))
+    chosen = {
+        o: settings | {"operator": o} | ({"alpha": None} if o == "ode" else {}) for o in operators
+    }
+    for keywords in chosen.values():
+        Settings.of(**keywords)
+    candidates = []
+    for done, (model, operator) in enumerate(pairs):
+        progress.report(f"Fitting {model.name} under {operator}", done, len(pairs))
+        try:
+            with progress.listening(None):
+                whole = fit(data.series, model, **chosen[operator])
+                early = fit(training, model, **chosen[operator] | {"uncertainty": "quick"})
+            if not whole.converged:
+                raise RunError("The fit did not converge.")
+        except RunError as error:
+            candidates.append(Candidate(model.name, operator, problem=str(error)))
+        else:
+            candidates.append(Candidate(model.name, operator, whole, _tail_error(early, data)))
+    if not any(each.fit for each in candidates):
+        raise RunError(
+            f"Every fit failed. The first said: {candidates[0].problem if candidates else 'nothing'}"
+        )
+    return Comparison(tuple(candidates), holdout)
+
+
+def _tail_error(early: Fit, data: Observations) -> float | None:
+    """Return the absolute error of the held-out weekly totals, as a share of their sum."""
+    shift = int((data.origin - early.observations.origin).astype(int))
+    held = data.begin + shift >= early.observations.end[-1]
+    begin, end, observed = data.begin[held] + shift, data.end[held] + shift, data.cases[held]
+    if not early.converged or not observed.sum() > 0:
+        return None
+    state = early.settings.observe
+    try:
+        path = early.simulate(int(end[-1]))[state or "cases"] * early.model.unit
+    except RunError:
+        return None
+    predicted = path[end] if state else path[end] - path[begin]
+    weeks = (end - 1 - begin[0]) // 7
+    return float(np.abs(np.bincount(weeks, predicted - observed)).sum() / observed.sum())

@@ -1,0 +1,1 @@
+"""Results become text, figures and pages. Nothing here estimates anything."""

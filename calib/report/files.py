@@ -1,0 +1,89 @@
+"""The files that each kind of result is written as, and writing them."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from calib import escaping
+from calib.errors import require
+from calib.forecast import Forecast
+from calib.inference import Fit
+from calib.inference.comparison import Comparison
+from calib.paths import write_files
+from calib.report import fit_figures, pages, sweep_figures
+from calib.report.canvas import FigureFormat, panel, render
+from calib.solvers.sweeps import Sweep
+
+Files = dict[str, bytes]
+
+
+def write_report(
+    result: Fit | Forecast | Sweep | Comparison,
+    out: str | PathLike[str],
+    figure_format: FigureFormat = "png",
+) -> list[Path]:
+    """Write the files that the matching command writes, and return their paths."""
+    require("figure-format", figure_format, ("png", "svg", "pdf"))
+    if isinstance(result, Fit):
+        files = fit_files(result, figure_format)
+    elif isinstance(result, Forecast):
+        files = forecast_files(result, figure_format)
+    elif isinstance(result, Sweep):
+        files = sweep_files(result, figure_format)
+    else:
+        files = comparison_files(result, figure_format)
+    return write_files(Path(out), files)
+
+
+def fit_files(fit: Fit, kind: FigureFormat = "png") -> Files:
+    """Return the four files of a fit; for SVG or PDF, each of its figures as well."""
+    figures = fit_figures.panels(fit)
+    files = {
+        "fit.csv": csv(fit.to_frame()),
+        "fit.png": render(fit_figures.headline(fit), "png"),
+        "report.html": pages.fit_page(fit, figures).encode(),
+    }
+    if kind != "png":
+        files |= {f"{name}.{kind}": render(figure, kind) for name, figure in figures.items()}
+    # Last, so that a folder whose result is current has current figures too.
+    return files | {"result.json": fit.to_json().encode()}
+
+
+def forecast_files(forecast: Forecast, kind: FigureFormat = "png") -> Files:
+    figure, ax = panel(8, 4.2)
+    forecast.plot(ax)
+    return {"forecast.csv": csv(forecast.to_frame()), f"forecast.{kind}": render(figure, kind)}
+
+
+def sweep_files(sweep: Sweep, kind: FigureFormat = "png", show: Sequence[str] = ()) -> Files:
+    paths = sweep.runs.to_frame()
+    settings: Mapping[str, object] = {
+        name: values[paths["run"]] for name, values in sweep.grid.items()
+    }
+    files = {
+        "sweep.csv": csv(sweep.to_frame()),
+        "trajectories.csv": csv(
+            pd.concat([pd.DataFrame(settings), paths.drop(columns="run")], axis=1)
+        ),
+        f"trajectories.{kind}": render(sweep_figures.trajectories(sweep, show), kind),
+    }
+    if sweep.contour:
+        files["contour.csv"] = csv(sweep.contour.to_frame())
+        files[f"contour.{kind}"] = render(sweep_figures.contours(sweep.contour), kind)
+    return files
+
+
+def comparison_files(result: Comparison, kind: FigureFormat = "png") -> Files:
+    figure = sweep_figures.comparison(result)
+    return {"compare.csv": csv(result.to_frame()), f"compare.{kind}": render(figure, kind)}
+
+
+def csv(frame: pd.DataFrame) -> bytes:
+    """Return a table as CSV in which no text can act as a formula."""
+    texts = frame.select_dtypes(["object", "string"]).map(
+        lambda x: escaping.cell(x) if isinstance(x, str) else x
+    )
+    safe = frame.assign(**{str(name): column for name, column in texts.items()})
+    return safe.to_csv(index=False, lineterminator="\n", float_format="%.10g").encode()

@@ -1,0 +1,130 @@
+"""The figures of one fit."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from calib import drawing, escaping
+from calib.inference import Fit
+from calib.inference.plots import draw_fit
+from calib.inference.records import Band, Profile
+from calib.report.canvas import panel
+
+
+def headline(fit: Fit) -> Figure:
+    """Return the fitted curve with the answer in its title."""
+    figure, ax = panel(8, 4.2)
+    fit.plot(ax)
+    answer = [
+        f"{name} {e.value:.2f} ({e.low:.2f} to {e.high:.2f})"
+        for name, e in (("R0", fit.r0), ("α", fit.alpha))
+        if e.value is not None and e.method != "fixed"
+    ]
+    ax.set_title(", ".join(answer) if fit.converged else "NOT CONVERGED", loc="right", fontsize=10)
+    return figure
+
+
+def panels(fit: Fit) -> dict[str, Figure]:
+    """Return every figure that this fit has, by name."""
+    painters: dict[str, Callable[[Axes], object]] = {"fit": fit.plot}
+    if fit.curves.r_t:
+        painters["r_t"] = partial(_r_t, fit, fit.curves.r_t)
+    if fit.curves.deaths:
+        painters["deaths"] = partial(draw_fit, fit, deaths=True)
+    if profile := fit.alpha_profile:
+        painters["alpha_profile"] = partial(_alpha_profile, profile)
+        if fit.r0.value is not None:
+            painters["r0_by_alpha"] = partial(_r0_by_alpha, profile)
+    painters |= {"residuals": partial(_residuals, fit), "compartments": partial(_compartments, fit)}
+    figures = {}
+    for name, paint in painters.items():
+        figures[name], ax = panel()
+        paint(ax)
+    return figures
+
+
+def _days(fit: Fit) -> np.ndarray:
+    data = fit.observations
+    days: np.ndarray = data.times[-1] + np.arange(-data.end[-1], 1)
+    return days
+
+
+def _r_t(fit: Fit, band: Band, ax: Axes) -> None:
+    days = _days(fit)
+    ax.fill_between(
+        days, band.low, band.high, color=drawing.GREEN, alpha=0.2, linewidth=0, label="95% band"
+    )
+    ax.plot(days, band.value, color=drawing.GREEN, label="R(t)")
+    ax.axhline(1, color=drawing.GREY, linewidth=0.8, linestyle="--")
+    ax.set_ylim(0, max(1.2, min(np.nanmax(band.high) * 1.05, 2 * np.nanmax(band.value))))
+    ax.legend(frameon=False)
+    drawing.finish(ax, days, "Effective reproduction number")
+
+
+def _alpha_profile(profile: Profile, ax: Axes) -> None:
+    top = 3 * profile.threshold
+    ax.plot(profile.values, profile.deviance, "o-", color=drawing.BLUE, markersize=3.5)
+    ax.axhline(profile.threshold, color=drawing.RED, linestyle="--", label="95% limit")
+    ax.set(xlabel="Order α", ylim=(-0.03 * top, top))
+    ax.legend(frameon=False)
+    drawing.finish(ax, None, "Deviance above the best fit")
+
+
+def _r0_by_alpha(profile: Profile, ax: Axes) -> None:
+    inside = profile.deviance <= profile.threshold
+    ax.plot(
+        profile.values, profile.r0, "o-", color=drawing.BLUE, markerfacecolor="white", markersize=4
+    )
+    ax.plot(
+        profile.values[inside],
+        profile.r0[inside],
+        "o",
+        color=drawing.BLUE,
+        markersize=4,
+        label="α within its interval",
+    )
+    ax.set(xlabel="Order α", ylim=(0, 1.25 * np.nanmax(profile.r0)))
+    ax.legend(frameon=False, loc="lower left")
+    drawing.finish(ax, None, "R0 of the best fit at that α")
+
+
+def _residuals(fit: Fit, ax: Axes) -> None:
+    times = fit.observations.times
+    ax.axhspan(-2, 2, color=drawing.SKY, alpha=0.15, linewidth=0)
+    ax.axhline(0, color=drawing.GREY, linewidth=0.8)
+    ax.plot(times, fit.curves.residuals, "o", color=drawing.BLUE, markersize=3.5, markeredgewidth=0)
+    drawing.finish(ax, times, "Deviance residual")
+
+
+def _compartments(fit: Fit, ax: Axes) -> None:
+    paths, days = fit.states(), _days(fit)
+    for index, (state, path) in enumerate(paths.items()):
+        ax.plot(
+            days,
+            np.log10(np.maximum(path * fit.model.unit, 1e-3)),
+            label=escaping.label(state),
+            **drawing.line_style(index),
+        )
+    drawing.finish(ax, days, "People (log scale)")
+    # Plain labels on a linear axis of logarithms draw several times faster than a log axis.
+    top = max(1, int(np.ceil(ax.dataLim.y1)))
+    powers = range(0, top + 1, -(-top // 5))
+    ax.set_yticks(
+        list(powers), [f"1e{power}" if power > 4 else f"{10**power:,}" for power in powers]
+    )
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.set_ylim(0, top)
+    ax.legend(
+        frameon=False,
+        ncols=min(len(paths), 8),
+        loc="lower left",
+        bbox_to_anchor=(-0.1, 0.99),
+        fontsize=8,
+        columnspacing=0.8,
+        handlelength=1.8,
+        handletextpad=0.4,
+    )

@@ -1,0 +1,45 @@
+"""Self-contained HTML pages."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from calib import __version__
+from calib.inference import Fit, effects
+from calib.report import text
+from calib.report.canvas import embedded
+
+
+def render_page(template: str, **context: Any) -> str:
+    """Fill a template. Everything put into it is escaped."""
+    return (
+        _templates()
+        .get_template(template)
+        .render(version=__version__, number=text.number, **context)
+    )
+
+
+def fit_page(fit: Fit, figures: Mapping[str, Figure]) -> str:
+    return render_page(
+        "fit.html",
+        fit=fit,
+        context=text.fit_context(fit),
+        goodness=text.goodness(fit),
+        images={name: embedded(figure) for name, figure in figures.items()},
+        parameters={"α": fit.alpha, **fit.parameters},
+        knot_days=effects.knot_spacing(int(fit.observations.end[-1])),
+    )
+
+
+@cache
+def _templates() -> Environment:
+    return Environment(
+        loader=PackageLoader("calib.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )

@@ -1,0 +1,1 @@
+"""Pipeline files, the history of their runs, and the workers that run them."""

@@ -1,0 +1,150 @@
+"""Pipeline files. Their top-level keys mirror the flags of `calib fit`."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from calib.cases.options import ReadOptions
+from calib.errors import InputError
+from calib.inference import Settings
+from calib.inference.settings import Day
+from calib.tomlfile import TomlFile
+
+FORMAT = 1
+
+Names = Annotated[
+    list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+]
+_FLAG_SPELLINGS = {"set": "parameters", "change_point": "change_points", "country": "countries"}
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+def _as_keywords(content: Any) -> Any:
+    """Accept a key as its flag spells it: with dashes, or as `no-priors = true`."""
+    if not isinstance(content, dict):
+        return content
+    keywords = {}
+    for key, value in content.items():
+        name = key.replace("-", "_")
+        if name in ("no_priors", "no_weekday") and isinstance(value, bool):
+            name, value = name.removeprefix("no_"), not value
+        keywords[_FLAG_SPELLINGS.get(name, name)] = value
+    return keywords
+
+
+class FitTable(Settings):
+    """Fit settings and a window, as a TOML table spells them."""
+
+    start: Day | None = None
+    end: Day | None = None
+    population: float | None = None
+
+    _spelling = model_validator(mode="before")(_as_keywords)
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the fit settings that the table gives."""
+        return self.model_dump(include=set(Settings.model_fields), exclude_unset=True)
+
+
+class StudyFit(FitTable):
+    name: str
+    countries: str
+    """One country: the key `country` is read as this."""
+
+
+class StudyFigure(_Table):
+    name: str
+    days: int = 200
+    alphas: list[float] = [1.0]
+    vary: dict[str, str | list[float]] = {}
+    contour: list[str] | None = None
+    show: list[str] = []
+    init: dict[str, float] = {}
+    scheme: str | None = None
+    initial: str | None = None
+
+
+class StudyValue(_Table):
+    """A row of a study's table: something published, and how to measure ours."""
+
+    name: str
+    published: str
+    measure: str
+    why: str = ""
+    fit: str | None = None
+    parameters: dict[str, float] = Field({}, alias="set")
+    days: int = 200
+    scaled_to: str | None = None
+
+
+class Study(_Table):
+    title: str
+    figures: list[StudyFigure] = []
+    fits: list[StudyFit] = []
+    values: list[StudyValue] = []
+
+
+class Pipeline(FitTable):
+    format: int = FORMAT
+    countries: Names = []
+    model: str = "quarantine"
+    data: str | None = None
+    source: str = "who"
+    offline: bool = False
+    refresh: bool = False
+    last: int | None = Field(None, ge=1)
+    forecast: bool = False
+    study: Study | None = None
+    date_column: str | None = None
+    count_column: str | None = None
+    deaths_column: str | None = None
+    region_column: str | None = None
+    date_format: str | None = None
+    counts: Literal["auto", "new", "cumulative", "level"] = "auto"
+    repeated: Literal["sum", "last"] | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The keywords that `load` and `load_all` share."""
+        names = {
+            "data",
+            "source",
+            "offline",
+            "refresh",
+            *(field.name for field in fields(ReadOptions)),
+        }
+        return self.model_dump(include=names) | ({"counts": "level"} if self.observe else {})
+
+
+def read_pipeline(path: Path, overrides: Mapping[str, Any]) -> Pipeline:
+    """Read and check a pipeline file. Paths in it are relative to it; `overrides` win over it."""
+    file = TomlFile.read(path)
+    pipeline = file.parse(Pipeline, FORMAT)
+
+    def located(name: str) -> str:
+        beside = path.parent / name
+        return str(beside) if beside.is_file() else name
+
+    paths = {"model": located(pipeline.model), "data": pipeline.data and located(pipeline.data)}
+    pipeline = pipeline.model_copy(update=paths | dict(overrides))
+    try:
+        Settings.of(**pipeline.keywords())
+    except InputError as error:
+        flag = str(error).split()[0].removeprefix("--")
+        raise file.error((flag,), str(error)) from error
+    if pipeline.last and pipeline.start:
+        raise file.error(("last",), "give a fixed `start` or a trailing `last`, not both")
+    if not (pipeline.countries or pipeline.data or pipeline.study):
+        raise file.error((), 'name the countries: countries = ["morocco"], or countries = "all"')
+    if pipeline.population and (len(pipeline.countries) > 1 or pipeline.countries == ["all"]):
+        raise file.error(("population",), "one population cannot serve several countries")
+    return pipeline

@@ -1,0 +1,229 @@
+"""The history of an output folder, in SQLite. Each fit is committed as soon as it ends."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from calib import __version__
+from calib.errors import InputError, RunError
+from calib.inference import Fit
+from calib.report.overview import Digest, Entry
+
+FORMAT = 1
+FILE_NAME = "history.sqlite"
+
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS runs (
+    id INTEGER PRIMARY KEY, started TEXT NOT NULL, finished TEXT,
+    version TEXT NOT NULL, pipeline TEXT NOT NULL
+);
+CREATE TABLE IF NOT EXISTS fits (
+    id INTEGER PRIMARY KEY, run INTEGER NOT NULL REFERENCES runs, key TEXT NOT NULL UNIQUE,
+    country TEXT NOT NULL, finished TEXT NOT NULL, problem TEXT NOT NULL,
+    data_sha256 TEXT NOT NULL, digest TEXT, forecast TEXT, result BLOB
+);
+CREATE TABLE IF NOT EXISTS outcomes (
+    run INTEGER NOT NULL REFERENCES runs, country TEXT NOT NULL, folder TEXT NOT NULL,
+    status TEXT NOT NULL, fit INTEGER REFERENCES fits, problem TEXT NOT NULL,
+    PRIMARY KEY (country, run)
+);
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+_DIGEST = TypeAdapter(Digest)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one run did for one country."""
+
+    country: str
+    folder: str
+    status: str
+    """"fitted", "unchanged", "failed", or "no data"."""
+    problem: str = ""
+    fit: int | None = None
+    digest: Digest | None = None
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A finished attempt. It has no result if there was a problem before a fit was reached."""
+
+    id: int
+    problem: str
+    digest: Digest | None
+    forecast: str | None
+    result: str | None
+
+    def fit(self) -> Fit:
+        if self.result is None:
+            raise InputError(f"Fit {self.id} has no result: {self.problem}")
+        return Fit.from_json(self.result, f"Fit {self.id} in the history")
+
+
+@contextmanager
+def open_store(folder: Path, create: bool = False) -> Iterator["Store"]:
+    """Open the history in `folder`, refusing one from a newer format."""
+    path = folder / FILE_NAME
+    if not create and not path.is_file():
+        raise InputError(
+            f"There is no history in {folder}. `calib run FILE.toml --out {folder}` makes one."
+        )
+    try:
+        with closing(sqlite3.connect(path, timeout=60)) as connection:
+            connection.row_factory = sqlite3.Row
+            (version,) = connection.execute("PRAGMA user_version").fetchone()
+            if version > FORMAT:
+                raise InputError(
+                    f"{path} has format {version}, but this calib reads up to {FORMAT}. Upgrade calib."
+                )
+            if version == 0:
+                if connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+                    raise InputError(
+                        f"{path} is not a calib history. Move it, or use another --out."
+                    )
+                connection.executescript(_SCHEMA)
+            yield Store(connection)
+    except (sqlite3.DatabaseError, zlib.error) as error:
+        raise RunError(
+            f"Cannot use the history {path}: {error}. If it is damaged, move it aside or use another --out."
+        ) from error
+
+
+class Store:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._db = connection
+
+    def begin_run(self, pipeline: dict[str, Any]) -> int:
+        with self._db:
+            return self._insert(
+                "runs", started=now(), version=__version__, pipeline=json.dumps(pipeline)
+            )
+
+    def finish_run(self, run: int) -> None:
+        with self._db:
+            self._db.execute("UPDATE runs SET finished = ? WHERE id = ?", (now(), run))
+
+    def record(self, run: int, outcome: Outcome) -> None:
+        """Record an outcome that brings no new fit."""
+        with self._db:
+            self._outcome(run, outcome, outcome.fit)
+
+    def record_fit(
+        self,
+        run: int,
+        outcome: Outcome,
+        key: str,
+        data_sha256: str,
+        result: bytes | None,
+        forecast: bytes | None,
+    ) -> None:
+        """Record a finished attempt and its outcome, both or neither."""
+        with self._db:
+            fit = self._insert(
+                "fits",
+                run=run,
+                key=key,
+                country=outcome.country,
+                finished=now(),
+                problem=outcome.problem,
+                data_sha256=data_sha256,
+                digest=outcome.digest and _DIGEST.dump_json(outcome.digest).decode(),
+                forecast=forecast and forecast.decode(),
+                result=result and zlib.compress(result),
+            )
+            self._outcome(run, outcome, fit)
+
+    def by_key(self, key: str) -> Stored | None:
+        return self._stored("SELECT * FROM fits WHERE key = ?", key)
+
+    def by_id(self, fit: int) -> Stored:
+        stored = self._stored("SELECT * FROM fits WHERE id = ?", fit)
+        if stored is None:
+            raise InputError(f"The history has no fit {fit}. `calib history` lists their ids.")
+        return stored
+
+    def latest(self, country: str) -> Stored | None:
+        """Return the good fit that the country was last shown with."""
+        return self._stored(
+            "SELECT fits.* FROM outcomes JOIN fits ON fits.id = fit "
+            "WHERE outcomes.country = ? AND fits.problem = '' ORDER BY outcomes.run DESC LIMIT 1",
+            country,
+        )
+
+    def listing(self) -> list[dict[str, Any]]:
+        """Return a flat row for each attempt, oldest first."""
+        rows = []
+        for row in self._db.execute(
+            "SELECT id, run, country, finished, problem, data_sha256, digest FROM fits ORDER BY id"
+        ):
+            flat = dict(row)
+            for name, value in json.loads(flat.pop("digest") or "{}").items():
+                if isinstance(value, dict):
+                    flat |= {
+                        name: value["value"],
+                        f"{name}_low": value["low"],
+                        f"{name}_high": value["high"],
+                    }
+                else:
+                    flat[name] = value
+            rows.append(flat)
+        return rows
+
+    def entries(self) -> list[Entry]:
+        """Return each country's run of good fits, and how its latest attempt ended."""
+        entries = []
+        last = "SELECT country, folder, problem, max(run) FROM outcomes GROUP BY country ORDER BY folder"
+        for country, folder, problem, _ in self._db.execute(last).fetchall():
+            digests = self._db.execute(
+                "SELECT digest FROM outcomes JOIN fits ON fits.id = fit "
+                "WHERE outcomes.country = ? AND fits.problem = '' "
+                "GROUP BY fit ORDER BY max(outcomes.run) DESC LIMIT 30",
+                (country,),
+            ).fetchall()
+            entries.append(
+                Entry(
+                    country, folder, [_DIGEST.validate_json(d) for (d,) in digests[::-1]], problem
+                )
+            )
+        return entries
+
+    def _outcome(self, run: int, outcome: Outcome, fit: int | None) -> None:
+        self._insert(
+            "outcomes",
+            run=run,
+            country=outcome.country,
+            folder=outcome.folder,
+            status=outcome.status,
+            fit=fit,
+            problem=outcome.problem,
+        )
+
+    def _insert(self, table: str, **row: object) -> int:
+        marks = ", ".join("?" * len(row))
+        cursor = self._db.execute(
+            f"INSERT INTO {table} ({', '.join(row)}) VALUES ({marks})", [*row.values()]
+        )
+        return cursor.lastrowid or 0
+
+    def _stored(self, query: str, argument: object) -> Stored | None:
+        row = self._db.execute(query, (argument,)).fetchone()
+        if row is None:
+            return None
+        digest = _DIGEST.validate_json(row["digest"]) if row["digest"] else None
+        result = zlib.decompress(row["result"]).decode() if row["result"] else None
+        return Stored(row["id"], row["problem"], digest, row["forecast"], result)
+
+
+def now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

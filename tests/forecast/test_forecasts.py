@@ -1,0 +1,85 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import calib
+from calib.forecast import backtest, rivals
+from calib.forecast.prediction import FIT_DEFAULTS
+from calib.forecast.quantiles import LEVELS, MEDIAN, weekly_totals
+
+
+def test_the_hubverse_layout(morocco):
+    table = calib.predict(morocco).to_frame()
+    assert (
+        ",".join(table)
+        == "reference_date,target,horizon,target_end_date,location,output_type,output_type_id,value"
+    )
+    assert len(table) == 4 * 23 and set(table["reference_date"].astype(str)) == {"2020-07-02"}
+    assert (
+        (table["target_end_date"] - table["reference_date"]).dt.days == 7 * table["horizon"]
+    ).all()
+    values = table["value"].to_numpy().reshape(4, 23)
+    assert (np.diff(values) >= 0).all() and values.min() >= 0
+    assert (np.diff(values[:, -3] / values[:, 2]) > 0).all()
+
+
+def test_a_steady_epidemic_is_forecast_near_its_truth(outbreak):
+    rates, init = {"beta": 0.22}, {"E": 5000, "I": 4500}
+    series = outbreak("seir", 112, parameters=rates, init=init, population=1e9, dispersion=200)
+    forecast = calib.predict(calib.fit(series.between(end="2021-05-23"), "seir", **FIT_DEFAULTS))
+    truth = weekly_totals(series, forecast.target_ends)
+    low, high = forecast.interval(0.9)
+    assert ((low < truth) & (truth < high)).all()
+    assert forecast.quantiles[0, MEDIAN] == pytest.approx(truth[0], rel=0.1)
+
+
+def test_later_data_cannot_change_a_forecast():
+    table = calib.load("pakistan", offline=True).to_frame()[["date", "cases"]]
+    later = table["date"] > "2020-06-01"
+    altered = table.assign(
+        cases=np.where(later, np.where(table.index % 7, 0, -900), table["cases"])
+    )
+    altered.loc[table.index[later][0], "cases"] = 90_000
+    forecasts = []
+    for data in (table, altered):
+        series = calib.load(data, population=2e8, counts="new", end="2020-06-01")
+        forecasts.append(calib.predict(calib.fit(series.last(84), **FIT_DEFAULTS)).quantiles)
+    assert (forecasts[0] == forecasts[1]).all()
+
+
+def test_a_backtest_gives_forecasters_only_the_past():
+    series = calib.load("pakistan", offline=True)
+    tripled = replace(
+        series, cases=np.where(series.dates > np.datetime64("2020-06-01"), 3, 1) * series.cases
+    )
+    first, second = (next(backtest.origins(s, "2020-06-01", None, 7)) for s in (series, tripled))
+    assert first.past == second.past and (first.weeks == second.weeks).all()
+    assert (second.truth == 3 * first.truth).all()
+    assert first.truth[0] == series.between("2020-06-02", "2020-06-08").cases.sum()
+
+
+def test_wis_against_its_definition_by_intervals():
+    q, y = stats.norm.ppf(LEVELS, 100, 10), 123.0
+    total = abs(y - q[MEDIAN]) / 2
+    for level, low, high in zip(2 * LEVELS[:MEDIAN], q, q[::-1], strict=False):
+        total += level / 2 * (high - low + 2 / level * (max(low - y, 0) + max(y - high, 0)))
+    assert backtest.weighted_interval_score(q[None], np.array([y]))[0] == pytest.approx(
+        total / 11.5
+    )
+
+
+def test_the_baseline_is_a_random_walk_from_last_week():
+    weeks = 1e4 + np.cumsum(np.random.default_rng(0).normal(0, 50, 3000))
+    quantiles = rivals.baseline(weeks)
+    assert quantiles[:, MEDIAN] == pytest.approx(weeks[-1])
+    assert quantiles[:, -2] - weeks[-1] == pytest.approx(
+        1.96 * 50 * np.sqrt([1, 2, 3, 4]), rel=0.06
+    )
+
+
+def test_the_trend_fades():
+    weeks = 1e6 * 1.2 ** np.arange(12)
+    expected = weeks[-1] * 1.2 ** np.cumsum(0.7 ** np.arange(1, 5))
+    assert rivals.damped_trend(weeks)[:, MEDIAN] == pytest.approx(expected, rel=1e-5)
