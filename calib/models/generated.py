@@ -14,6 +14,8 @@ from calib import __version__
 from calib.paths import cache_folder, write_atomically
 
 _SEAL = "# sha256 "
+_ready: dict[str, ModuleType] = {}
+"""Modules that have finished importing. sys.modules shows other threads unfinished ones."""
 
 
 def generated_module(key: str, write: Callable[[], str]) -> ModuleType:
@@ -23,8 +25,12 @@ def generated_module(key: str, write: Callable[[], str]) -> ModuleType:
     can meet stale code. The lock also covers the import, so two processes compile only once.
     """
     name = "calib_" + _digest(key + _generator_digest())[:32]
-    if name in sys.modules:
-        return sys.modules[name]
+    if name not in _ready:
+        _ready[name] = _load(name, write)
+    return _ready[name]
+
+
+def _load(name: str, write: Callable[[], str]) -> ModuleType:
     path = cache_folder("kernels") / f"{name}.py"
     with FileLock(path.with_suffix(".lock")):
         if name in sys.modules:

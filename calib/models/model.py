@@ -112,13 +112,13 @@ class Model:
     def values(
         self,
         parameters: Mapping[str, ArrayLike] | None = None,
-        initial: Mapping[str, ArrayLike] | None = None,
+        init: Mapping[str, ArrayLike] | None = None,
     ) -> dict[str, Any]:
         """Return the defaults with the given changes, checked, and `N0` worked out."""
         values: dict[str, Any] = {}
         for kind, known, given in (
             ("parameter", self.parameters, parameters or {}),
-            ("state", self.initial, initial or {}),
+            ("state", self.initial, init or {}),
         ):
             values |= {name: quantity.value for name, quantity in known.items()}
             for name, value in given.items():

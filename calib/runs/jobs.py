@@ -105,4 +105,4 @@ def _revisions(old: CaseSeries, new: CaseSeries) -> str:
     if not moved.any():
         return ""
     count, earliest = np.count_nonzero(moved), new.spell(new.dates[second][moved != 0][0])
-    return f"{count} past report{'s' * (count > 1)} changed from {earliest}, by {moved.sum():+,.0f} cases in all"
+    return f"{count} past report{'s' * bool(count > 1)} changed from {earliest}, by {moved.sum():+,.0f} cases in all"

@@ -73,7 +73,7 @@ def test_backtest(command, tmp_path):
 
 def test_the_cache_can_be_shown_and_cleared(command, tmp_path):
     env = os.environ | {"CALIB_CACHE": str(tmp_path)}
-    command("series", "qatar", "--offline", env=env)
+    command("analyse", "sir", "--json", env=env)
     assert "MB" in command("cache", "--clear", env=env).stdout
     assert "empty" in command("cache", env=env).stdout
 

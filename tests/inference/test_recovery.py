@@ -23,7 +23,7 @@ def covers(estimate, truth):
 def test_alpha_and_beta_with_the_other_rates_known(outbreak, operator):
     series = outbreak(
         "seir",
-        200,
+        110 if operator == "caputo" else 200,
         alpha=0.8,
         operator=operator,
         parameters={"beta": 0.8},

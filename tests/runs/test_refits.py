@@ -192,7 +192,7 @@ def test_a_history_in_format_1_opens_and_a_newer_one_is_refused(command, history
     [
         (
             'countries = "qatar"\nmodle = "sir"',
-            'line 2: there is no key "modle". Did you mean "model"',
+            'line 2: there is no key "modle" here. Did you mean "model"',
         ),
         ('countries = "qatar"\noperator = "abd"', "line 2: --operator"),
         ('countries = "qatar"\nlast = 30\nstart = 2020-03-01', "not both"),

@@ -8,15 +8,14 @@ from pymittagleffler import mittag_leffler
 
 import calib
 
-DAYS = 4
+DAYS = np.arange(1.0, 5)
 
 
 def order(linear, exact, steps, **options):
-    errors = [
-        abs(calib.simulate(linear, DAYS, step=1 / n, **options)["X"][DAYS] - exact)
-        for n in (steps, 2 * steps)
-    ]
-    return math.log2(errors[0] / errors[1])
+    """Use the worst day, since the error on any one may be passing through zero."""
+    runs = [calib.simulate(linear, 4, step=1 / n, **options)["X"][1:] for n in (steps, 2 * steps)]
+    coarse, fine = np.abs(np.array(runs) - exact).max(axis=1)
+    return math.log2(coarse / fine)
 
 
 @pytest.mark.parametrize(
@@ -35,9 +34,9 @@ def order(linear, exact, steps, **options):
 @pytest.mark.parametrize("initial", ["continuous", "jump"])
 def test_caputo_fabrizio(linear, scheme, alpha, expected, initial):
     shrink = 1 + (1 - alpha) * 0.8
-    exact = math.exp(-alpha * 0.8 / shrink * DAYS) / (shrink if initial == "jump" else 1)
+    exact = np.exp(-alpha * 0.8 / shrink * DAYS) / (shrink if initial == "jump" else 1)
     options = {"alpha": alpha, "scheme": scheme, "initial": initial, "parameters": {"decay": 0.8}}
-    assert order(linear, exact, 32, **options) == pytest.approx(expected, abs=0.1)
+    assert order(linear, exact, 64, **options) == pytest.approx(expected, abs=0.1)
 
 
 @pytest.mark.parametrize(

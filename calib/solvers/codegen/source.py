@@ -25,32 +25,21 @@ def kernel_source(model: Model, driver: str, implicit: bool, lanes: int) -> str:
     states = [sympy.Symbol(f"_x{i}") for i in range(len(names))]
     known = [sympy.Symbol(f"_k{i}") for i in range(len(names))]
     constants = [sympy.Symbol(f"_p{i}") for i in range(len(model.constants))]
-    rename = dict(
-        zip(equations.symbols.values(), states[: len(model.states)] + constants, strict=True)
-    )
+    own = states[: len(model.states)] + constants
+    rename = dict(zip(equations.symbols.values(), own, strict=True))
     rhs = [_collect(equations.balance(n, MULTIPLIER).xreplace(rename), states) for n in names]
 
     program = Program([*constants, _A, _RATIO])
-    outputs, pivots = _outputs(program, driver, implicit, rhs, states, known)
-    moving = [pivot for pivot in pivots if not program.is_constant(pivot)]
-    needed = _symbols([*(e for _, e in program.body), *(e for _, e in outputs), *moving])
+    slopes, changes, pivots = _arithmetic(program, driver, implicit, rhs, states, known)
+    fixed_pivots, moving_pivots = sympy.sift(pivots, program.is_constant, binary=True)
+    results = [*slopes, *changes, *moving_pivots]
+    needed = _symbols([*(expression for _, expression in program.body), *results])
     hoisted = [symbol for symbol, _ in program.setup if symbol in needed]
 
     places = {_A: "A", _RATIO: "RATIO", MULTIPLIER: "M", _SLOPE: "DM"}
     for block, symbols in {"X": states, "K": known, "P": constants, "HOISTED": hoisted}.items():
         places |= {symbol: f"{block} + {i * lanes}" for i, symbol in enumerate(symbols)}
-
-    def section(
-        steps: list[tuple[Any, Any]], stores: list[tuple[str, Any]], least: list[Any]
-    ) -> list[str]:
-        used = _symbols([*(e for _, e in steps), *(e for _, e in stores), *least])
-        loads = sorted(used - {symbol for symbol, _ in steps}, key=str)
-        return [
-            *(f"{symbol} = w[{places[symbol]} + lane]" for symbol in loads),
-            *(f"{symbol} = {_text(expression)}" for symbol, expression in steps),
-            *(f"w[{place} + lane] = {_text(value)}" for place, value in stores),
-            *(f"w[PIVOT + lane] = min(w[PIVOT + lane], {p})" for p in least if not p.is_Number),
-        ]
+    setup = _lines(program.setup, fixed_pivots, fixed_pivots, places)
 
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
@@ -65,40 +54,44 @@ def kernel_source(model: Model, driver: str, implicit: bool, lanes: int) -> str:
         unknowns=len(names),
         constants=len(constants),
         hoisted=len(hoisted),
-        setup=section(
-            program.setup, [(places[s], s) for s in hoisted], [p for p in pivots if p not in moving]
-        ),
-        body=section(program.body, [(f"{b} + {i * lanes}", e) for (b, i), e in outputs], moving),
+        setup=[*setup, *(f"w[{places[symbol]} + lane] = {symbol}" for symbol in hoisted)],
+        body=_lines(program.body, results, moving_pivots, places),
+        slopes=[sympy.pycode(slope) for slope in slopes],
+        changes=[sympy.pycode(change) for change in changes],
     )
 
 
-def _outputs(
-    program: Program,
-    driver: str,
-    implicit: bool,
-    rhs: list[Any],
-    states: list[Any],
-    known: list[Any],
-) -> tuple[list[tuple[tuple[str, int], Any]], list[Any]]:
-    """Return what one evaluation stores, by block and row, and the pivots of its solve."""
-    blocks, pivots = {"G": [program.let(f) for f in rhs]}, []
-    if implicit:
-        matrix = {
-            (i, j): int(i == j) - _A * f.diff(x)
-            for i, f in enumerate(rhs)
-            for j, x in enumerate(states)
-        }
-        rates = zip(blocks["G"], rhs, states, known, strict=True)
-        if driver == "multistep":
-            # x' = b (I - aJ)^-1 (f + a/b ∂f/∂t); the driver's weights carry the b.
-            drive = [g + _RATIO * _SLOPE * f.diff(MULTIPLIER) for g, f, _, _ in rates]
-            blocks["G"], pivots = program.solve(matrix, drive)
-        else:
-            # One Newton step towards x = known + a f(x).
-            blocks["NEWTON"], pivots = program.solve(
-                matrix, [k + _A * g - x for g, _, x, k in rates]
-            )
-    return [((b, i), e) for b, column in blocks.items() for i, e in enumerate(column)], pivots
+def _arithmetic(
+    program: Program, driver: str, implicit: bool, rhs: list[Any], states: list[Any], known: list[Any]
+) -> tuple[list[Any], list[Any], list[Any]]:
+    """Return the slopes of one evaluation, its Newton step if it takes one, and its pivots."""
+    slopes = [program.let(f) for f in rhs]
+    if not implicit:
+        return slopes, [], []
+    matrix = {
+        (i, j): int(i == j) - _A * f.diff(x) for i, f in enumerate(rhs) for j, x in enumerate(states)
+    }
+    rows = zip(slopes, rhs, states, known, strict=True)
+    if driver == "multistep":
+        # x' = b (I - aJ)^-1 (f + a/b ∂f/∂t); the driver's weights carry the b.
+        drive = [g + _RATIO * _SLOPE * f.diff(MULTIPLIER) for g, f, _, _ in rows]
+        solved, pivots = program.solve(matrix, drive)
+        return solved, [], pivots
+    # One Newton step towards x = known + a f(x).
+    return slopes, *program.solve(matrix, [k + _A * g - x for g, _, x, k in rows])
+
+
+def _lines(
+    steps: list[tuple[Any, Any]], results: list[Any], pivots: list[Any], places: dict[Any, str]
+) -> list[str]:
+    """Return statements that load what `steps` and `results` use, run them, and note the pivots."""
+    used = _symbols([*(expression for _, expression in steps), *results])
+    loads = sorted(used - {symbol for symbol, _ in steps}, key=str)
+    return [
+        *(f"{symbol} = w[{places[symbol]} + lane]" for symbol in loads),
+        *(f"{symbol} = {sympy.pycode(expression)}" for symbol, expression in steps),
+        *(f"w[PIVOT + lane] = min(w[PIVOT + lane], {p})" for p in pivots if not p.is_Number),
+    ]
 
 
 def _collect(expression: Any, states: list[Any]) -> Any:
@@ -112,7 +105,3 @@ def _collect(expression: Any, states: list[Any]) -> Any:
 
 def _symbols(expressions: list[Any]) -> set[Any]:
     return set().union(*(expression.free_symbols for expression in expressions))
-
-
-def _text(expression: Any) -> str:
-    return str(sympy.pycode(expression))
