@@ -24,11 +24,13 @@ from calib.forecast.quantiles import Forecast
 
 START, END, EVERY = "2020-06-07", "2022-10-02", 35
 CHOICES = {
-    "settling_days": (7.0, 14.0, 21.0, 35.0, 60.0, 1000.0),
-    "drift": (0.025, 0.05, 0.1, 0.15, 0.2),
-    "reporting": (0.0, 0.05, 0.1, 0.15, 0.2),
-    "tails": (3.0, 5.0, 30.0),
+    "rising_days": (7.0, 10.0, 14.0, 21.0),
+    "overshoot": (0.0, 0.5, 0.75, 1.0),
+    "falling_days": (7.0, 14.0, 28.0),
+    "drift": (0.04, 0.08, 0.12),
+    "reporting": (0.02, 0.05, 0.1),
 }
+LEAST_COVERAGE = 0.85
 Case = tuple[backtest.Origin, calib.Fit | None]
 
 
@@ -58,7 +60,7 @@ def score_case(case: Case, outlook: Outlook) -> np.ndarray:
 
 
 def tune(countries: list[calib.CaseSeries]) -> None:
-    """Try each value of each setting in turn, keeping the best mean of countries' scores."""
+    """Try each value of each setting in turn, keeping the best score that covers enough."""
     origins = [o for series in countries for o in backtest.origins(series, START, END, EVERY)]
     names = np.array([origin.past.name for origin in origins])
     with ProcessPoolExecutor() as pool:
@@ -71,7 +73,7 @@ def tune(countries: list[calib.CaseSeries]) -> None:
             print(
                 asdict(outlook), relative.round(3), scores[:, 2].mean(axis=0).round(2), flush=True
             )
-            return float(relative.mean())
+            return float(relative.mean() + (scores[:, 2].mean(axis=0).min() < LEAST_COVERAGE))
 
         best = Outlook()
         for name, values in CHOICES.items():

@@ -51,7 +51,7 @@ def with_odeint(p: Rates, tolerance: float, days: int = DAYS) -> Array:
 
 
 def with_diffrax(p: Rates, method: str, control: float) -> Callable[[Array], Array]:
-    """Return a compiled batch over beta. `control` is a tolerance, or a fixed step if 0.1 or more."""
+    """Return a compiled batch over beta. `control` is a tolerance, or from 0.1 a fixed step."""
     import diffrax
     import jax
 
@@ -106,7 +106,9 @@ def with_numpy_loop(p: Rates, alpha: float, steps: int, days: int) -> Array:
     """Caputo-Fabrizio by four-step Adams-Bashforth with a Runge-Kutta start."""
     f, h, identity = right_hand_side(p), 1 / steps, np.eye(len(STATES))
     linear = right_hand_side(p | {"beta": 0.0})
-    matrix = identity - (1 - alpha) * (np.array(linear(identity)) - np.c_[list(linear(np.zeros(8)))])
+    matrix = identity - (1 - alpha) * (
+        np.array(linear(identity)) - np.c_[list(linear(np.zeros(8)))]
+    )
     contact = (1 - alpha) * p["beta"] / p["N0"]
 
     def slope(x: Array) -> Array:
@@ -156,5 +158,9 @@ def plain_multistart(design: Any, starts: Array, k: float) -> float:
         parameters = lmfit.Parameters()
         for unknown, value in zip(unknowns, point, strict=True):
             parameters.add(unknown.name, value, min=unknown.low, max=unknown.high)
-        costs.append(lmfit.minimize(residuals, parameters, method="least_squares", ftol=1e-5, diff_step=1e-4).chisqr)
+        costs.append(
+            lmfit.minimize(
+                residuals, parameters, method="least_squares", ftol=1e-5, diff_step=1e-4
+            ).chisqr
+        )
     return float(min(costs))

@@ -50,7 +50,9 @@ def fastest(*functions: Callable[[], Any], rounds: int = 15) -> list[float]:
 
 
 def error(paths: Array, reference: Array) -> float:
-    return float(np.nan_to_num(np.abs(paths - reference) / (np.abs(reference) + 1), nan=np.inf).max())
+    return float(
+        np.nan_to_num(np.abs(paths - reference) / (np.abs(reference) + 1), nan=np.inf).max()
+    )
 
 
 def cell(seconds: float, off: float | None = None) -> str:
@@ -58,16 +60,22 @@ def cell(seconds: float, off: float | None = None) -> str:
     return f"{seconds * scale:.3g} {unit}" + ("" if off is None else f", error {off:.1e}")
 
 
-def ours(dynamics: Dynamics, alpha: float, betas: Array, steps: int, lanes: int = 16) -> Callable[[], Any]:
+def ours(
+    dynamics: Dynamics, alpha: float, betas: Array, steps: int, lanes: int = 16
+) -> Callable[[], Any]:
     solver = Solver(MODEL, dynamics, alpha == 1, lanes)
-    return partial(solver.solve, RATES | {"beta": betas}, np.full(len(betas), alpha), DAYS, steps, STATES)
+    return partial(
+        solver.solve, RATES | {"beta": betas}, np.full(len(betas), alpha), DAYS, steps, STATES
+    )
 
 
 def paths(solve: Callable[[], Any]) -> Array:
     return np.array(list(solve().paths.values())).T
 
 
-def fewest_steps(make: Callable[[int], Callable[[], Any]], reference: Array, limit: float) -> tuple[Callable[[], Any], float]:
+def fewest_steps(
+    make: Callable[[int], Callable[[], Any]], reference: Array, limit: float
+) -> tuple[Callable[[], Any], float]:
     solve = next(make(n) for n in range(1, 200) if error(paths(make(n)), reference) <= limit)
     return solve, error(paths(solve), reference)
 
@@ -92,11 +100,23 @@ def solves() -> Iterator[Row]:
     lean = next(partial(odeint, t) for t in tolerances if error(odeint(t), reference) <= LIMIT)
     for name, peer, target in ((best, candidates[best], "4"), ("odeint", lean, "60")):
         mine, theirs = fastest(solve, peer)
-        yield f"256 solves at α = 1; {name}", cell(mine, off), cell(theirs, error(peer(), reference)), theirs / mine, f"≥ {target}"
+        yield (
+            f"256 solves at α = 1; {name}",
+            cell(mine, off),
+            cell(theirs, error(peer(), reference)),
+            theirs / mine,
+            f"≥ {target}",
+        )
     checked = partial(calib.simulate, MODEL, DAYS, parameters={"beta": BETAS})
     mine, theirs = fastest(checked, candidates[best])
     off = error(np.array([checked()[state] for state in STATES]).transpose(1, 2, 0), reference)
-    yield "The same by `calib.simulate`, which also finds its step; diffrax", cell(mine, off), cell(theirs), theirs / mine, "none"
+    yield (
+        "The same by `calib.simulate`, which also finds its step; diffrax",
+        cell(mine, off),
+        cell(theirs),
+        theirs / mine,
+        "none",
+    )
 
 
 def fractional() -> Iterator[Row]:
@@ -111,10 +131,22 @@ def fractional() -> Iterator[Row]:
         dynamics = min(starts, key=lambda d: error(answer, references[d]))
         their_error = error(answer, references[dynamics])
         assert their_error < 0.5, "the peer is solving another problem"
-        solve, off = fewest_steps(partial(ours, dynamics, alpha, betas), references[dynamics], their_error)
+        solve, off = fewest_steps(
+            partial(ours, dynamics, alpha, betas), references[dynamics], their_error
+        )
         (mine,), (theirs,) = fastest(solve, rounds=50), fastest(peer, rounds=5)
-        work = "CF, a trajectory in a batch; pycaputo" if count > 1 else "Caputo, one solve; pycaputo PECE"
-        yield work, cell(mine / count, off), cell(theirs, their_error), theirs * count / mine, f"≥ {target}"
+        work = (
+            "CF, a trajectory in a batch; pycaputo"
+            if count > 1
+            else "Caputo, one solve; pycaputo PECE"
+        )
+        yield (
+            work,
+            cell(mine / count, off),
+            cell(theirs, their_error),
+            theirs * count / mine,
+            f"≥ {target}",
+        )
     short, long = fastest(*(ours(Dynamics("abc"), alpha, BETAS[:16], steps) for steps in (10, 100)))
     yield "ABC with ten times the steps; itself", cell(long), cell(short), long / short, "≤ 15"
 
@@ -127,14 +159,17 @@ def lanes() -> Iterator[Row]:
     module: dict[str, Any] = {}
     exec(kernel_source(MODEL, "multistep", True, 16).replace("cache=True", "cache=False"), module)
     assembly = module["evaluate"].inspect_asm(module["evaluate"].signatures[0])
-    packed, single = (len(re.findall(rf"\bv?(?:fn?m\w+|mul|add|sub|div){kind}d\b", assembly)) for kind in "ps")
-    work = f"16 lanes ({packed} vector and {single} scalar x86 operations); 1 lane"
+    packed = len(re.findall(r"\bv?(?:fn?m\w+|mul|add|sub|div)pd\b", assembly))
+    work = f"16 lanes ({packed} x86 vector operations in the step); 1 lane"
     yield work, cell(mine / 256), cell(theirs / 256), theirs / mine, "≥ 3"
 
 
 def fits() -> Iterator[Row]:
     data = prepare(calib.load("morocco", offline=True))
-    for alpha, name, target in ((1.0, "at α = 1; lmfit and odeint", "15"), (None, "with α; lmfit and a NumPy loop", "150")):
+    for alpha, name, target in (
+        (1.0, "at α = 1; lmfit and odeint", "15"),
+        (None, "with α; lmfit and a NumPy loop", "150"),
+    ):
         design = Design(MODEL, data, calib.Settings(alpha=alpha), False, False, 4)
         starts = search.random_starts(design, 16)
 
@@ -146,17 +181,27 @@ def fits() -> Iterator[Row]:
         theirs = time.perf_counter() - began
         assert abs(cost - best.cost) < 0.02, f"the optima differ: {cost} and {best.cost}"
         (mine,) = fastest(fit, rounds=5)
-        yield f"Morocco from 16 starts {name}", f"{cell(mine)}, cost {best.cost:.2f}", f"{cell(theirs)}, cost {cost:.2f}", theirs / mine, f"≥ {target}"
+        yield (
+            f"Morocco from 16 starts {name}",
+            f"{cell(mine)}, cost {best.cost:.2f}",
+            f"{cell(theirs)}, cost {cost:.2f}",
+            theirs / mine,
+            f"≥ {target}",
+        )
 
 
 def process() -> Iterator[Row]:
     def python(*arguments: str) -> Callable[[], Any]:
-        return partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
+        return partial(
+            subprocess.run, [sys.executable, *arguments], check=True, capture_output=True
+        )
 
     with tempfile.TemporaryDirectory() as out:
         arguments = ["-m", "calib", "fit", "morocco", "--offline", "--out", out]
         imports = python("-c", "import lmfit, numba, pandas, matplotlib.pyplot")
-        whole, help_, bare = fastest(python(*arguments), python("-m", "calib", "--help"), imports, rounds=7)
+        whole, help_, bare = fastest(
+            python(*arguments), python("-m", "calib", "--help"), imports, rounds=7
+        )
         # A small go-between measures memory, since a child's peak starts at its parent's size.
         gauge = (
             "import resource as r, subprocess as s, sys; s.run([sys.executable, *sys.argv[1:]]);"
@@ -164,7 +209,13 @@ def process() -> Iterator[Row]:
         )
         peak = int(python("-c", gauge, *arguments)().stdout.split()[-1])
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-    yield "`calib fit morocco --offline`; importing its libraries", f"{cell(whole)}, {megabytes:.0f} MB", cell(bare), whole / bare, "≤ 3"
+    yield (
+        "`calib fit morocco --offline`; importing its libraries",
+        f"{cell(whole)}, {megabytes:.0f} MB",
+        cell(bare),
+        whole / bare,
+        "≤ 3",
+    )
     yield "`calib --help`; the same", cell(help_), cell(bare), help_ / bare, "≤ 0.25"
 
 

@@ -40,7 +40,7 @@ def fit(
     """Estimate R0 and α from a country's counts, and write a report."""
     series = data.load(country, fitting.observe, last)
     from calib import inference
-    from calib.report.text import fit_summary
+    from calib.report.fit_text import fit_summary
 
     result = inference.fit(series, model, **fitting.keywords())
     show(fit_summary(result) + "\n")
@@ -71,7 +71,7 @@ def compare(
     """Compare models and operators on one series."""
     series = data.load(country, fitting.observe, last)
     from calib.inference import comparison
-    from calib.report.text import comparison_summary
+    from calib.report.fit_text import comparison_summary
 
     chosen = {
         key: listed(names) for key, names in (("models", models), ("operators", operators)) if names
@@ -106,7 +106,7 @@ def forecast(
     """
     from calib import inference
     from calib.forecast.prediction import FIT_DEFAULTS, WINDOW_DAYS, predict
-    from calib.report.text import fit_context, labelled
+    from calib.report.fit_text import forecast_summary
 
     if saved is None:
         series = data.load(country, last=WINDOW_DAYS if last is None and not data.start else last)
@@ -116,10 +116,7 @@ def forecast(
     else:
         result = inference.Fit.load(saved)
     ahead = predict(result)
-    show(
-        f"{result.series.name}\n{labelled([*fit_context(result), ('R at the end', str(result.r_current))])}\n"
-    )
-    show(ahead.summary().to_string(index=False, float_format="{:,.0f}".format))
+    show(forecast_summary(result, ahead))
     warn(ahead.warnings)
     folder = _folder(out, result.series, "-forecast")
     _write(ahead, folder, figure_format)

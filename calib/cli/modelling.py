@@ -43,7 +43,7 @@ def analyse(
         Path | None,
         text(
             "DIR",
-            "Where to write the LaTeX and the flow diagram. Default: under results/, or nowhere with --json.",
+            "Where to write LaTeX and the diagram. Default: under results/, unless --json.",
         ),
     ] = None,
     control: Annotated[
@@ -55,7 +55,7 @@ def analyse(
 ) -> None:
     """Derive R0, equilibria, stability and sensitivity."""
     from calib.models import load_model
-    from calib.report.text import analysis_summary
+    from calib.report.analysis_text import analysis_summary
     from calib.solvers import analysis
 
     chosen = load_model(alias or model)

@@ -93,7 +93,8 @@ class Data(Source):
 
         if last is not None and self.start is not None:
             raise InputError("Give a fixed --start or a trailing --last, not both.")
-        series = load(country, **({"counts": "level"} if observe else {}) | self.keywords())
+        implied: dict[str, Any] = {"counts": "level"} if observe else {}
+        series = load(country, **implied | self.keywords())
         return series if last is None else series.last(last)
 
 

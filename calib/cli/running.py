@@ -1,7 +1,6 @@
 """Commands that make many fits, or look back at them."""
 
 import json
-from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
@@ -43,9 +42,10 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a pipeline file: refit many countries, or reproduce a paper."""
-    from calib.report.text import number, table
+    from calib.report.text import table
     from calib.runs import refit, study
     from calib.runs.pipeline import read_pipeline
+    from calib.runs.summary import run_summary
 
     given = {"countries": listed(countries), "model": model, "end": end}
     pipeline = read_pipeline(file, source.keywords() | {k: v for k, v in given.items() if v})
@@ -57,32 +57,7 @@ def run(
         show(f"{pipeline.study.title}\n\n{table(study.HEADER, rows)}")
     else:
         outcomes = refit.refit(pipeline, out, jobs, scheduler, lambda message: warn([message]))
-        rows = [
-            [
-                o.country,
-                o.status,
-                *(
-                    [
-                        o.digest.end,
-                        *(
-                            number(e.value)
-                            for e in (o.digest.r0, o.digest.r_current, o.digest.alpha)
-                        ),
-                        "; ".join(o.digest.changes) * (o.status == "fitted"),
-                    ]
-                    if o.digest and not o.problem
-                    else [""] * 4 + [o.problem]
-                ),
-            ]
-            for o in outcomes
-        ]
-        counts = Counter(outcome.status for outcome in outcomes)
-        show(table(["Country", "Status", "Data to", "R0", "R now", "α", "Note"], rows))
-        show(
-            "\n"
-            + ", ".join(f"{counts[s]} {s}" for s in ("fitted", "unchanged", "failed"))
-            + f", {counts['no data']} with too few cases" * bool(counts["no data"])
-        )
+        show(run_summary(outcomes))
         failures = [f"{o.country}: {o.problem}" for o in outcomes if o.status == "failed"]
     for failure in failures:
         tell(f"Failed: {failure}")
@@ -108,8 +83,9 @@ def history(
     import pandas as pd
 
     from calib.report.files import csv, fit_files
-    from calib.report.text import fit_summary, number, table
+    from calib.report.fit_text import fit_summary
     from calib.runs.store import open_store
+    from calib.runs.summary import history_summary
 
     with open_store(out) as store:
         rows = [row for row in store.listing() if bool(row["problem"]) == failed]
@@ -146,32 +122,7 @@ def history(
             end="",
         )
     else:
-        lines = [
-            [
-                *(row.get(k, "") for k in ("id", "finished", "country", "model", "start", "end")),
-                *(number(row.get(k)) for k in ("r0", "r_current", "alpha", "r2_daily")),
-                row["problem"],
-            ]
-            for row in rows
-        ]
-        show(
-            table(
-                [
-                    "Id",
-                    "Finished",
-                    "Country",
-                    "Model",
-                    "From",
-                    "To",
-                    "R0",
-                    "R now",
-                    "α",
-                    "Daily R²",
-                    "Problem" * failed,
-                ],
-                lines,
-            )
-        )
+        show(history_summary(rows))
 
 
 def backtest(
@@ -203,8 +154,7 @@ def backtest(
     )
     for note in notes:
         tell(note)
-    show(
-        f"{scores['country'].nunique()} countries, {scores['origin'].nunique()} origins. Relative WIS below 1 beats the baseline.\n"
-    )
+    size = f"{scores['country'].nunique()} countries, {scores['origin'].nunique()} origins"
+    show(f"{size}. A relative WIS below 1 beats the baseline.\n")
     show(summary.to_string(index=False, float_format="{:.2f}".format))
     wrote(write_files(folder, {"scores.csv": csv(scores), "backtest.csv": csv(summary)}))

@@ -74,7 +74,7 @@ def score(origin: Origin, model: Model, settings: Settings, window: int) -> list
     rows = []
     for name, (quantiles, problem) in forecasts.items():
         forecast = Forecast(origin.past, quantiles)
-        columns = {
+        columns: dict[str, Any] = {
             "horizon": HORIZONS,
             "observed": origin.truth,
             "wis": weighted_interval_score(quantiles, origin.truth),
@@ -108,7 +108,8 @@ def tabulate(rows: Iterable[dict[str, Any]]) -> tuple[pd.DataFrame, pd.DataFrame
         failed=("failed", "sum"),
     )
     each = scores.groupby(["method", "horizon", "country"])["wis"].mean().clip(lower=1e-9)
-    ratios = each / each.xs("baseline").reindex(each.index.droplevel("method")).to_numpy()
+    by_method = each.unstack("method")
+    ratios = by_method.div(by_method["baseline"], axis=0).stack()
     summary.insert(
         0, "relative_wis", summary["wis"].div(summary["wis"].xs("baseline"), level="horizon")
     )

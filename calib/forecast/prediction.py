@@ -1,12 +1,14 @@
 """Forecast from a fit, with uncertainty in its parameters, in transmission and in reporting."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from calib.errors import InputError, RunError
 from calib.forecast.quantiles import HORIZONS, LEVELS, Forecast
 from calib.inference import Fit
+from calib.inference.intervals import r_t_of
 from calib.inference.objective import differentiate
 from calib.inference.result import optimum_of
 from calib.models.model import Array
@@ -14,7 +16,7 @@ from calib.solvers import Transmission
 
 WINDOW_DAYS = 84
 """How much of the past a forecast is fitted to, unless a start is given."""
-FIT_DEFAULTS = {"transmission": "varying", "uncertainty": "quick"}
+FIT_DEFAULTS: dict[str, Any] = {"transmission": "varying", "uncertainty": "quick"}
 _DRAWS = 1024
 
 
@@ -22,11 +24,15 @@ _DRAWS = 1024
 class Outlook:
     """What is assumed of the future. `benchmarks/forecasts.py tune` chose the values."""
 
-    settling_days: float = 21.0
-    """The time scale on which R returns towards 1."""
-    drift: float = 0.1
+    rising_days: float = 10.0
+    """The time scale on which an R above 1 falls back."""
+    overshoot: float = 0.75
+    """How far below 1 it then goes, as a share of its log: waves turn and do not just flatten."""
+    falling_days: float = 14.0
+    """The time scale on which an R below 1 returns to 1."""
+    drift: float = 0.08
     """The weekly standard deviation of log transmission."""
-    reporting: float = 0.1
+    reporting: float = 0.05
     """The weekly standard deviation of the log of the reported share."""
     tails: float = 5.0
     """The degrees of freedom of both, which are Student's t."""
@@ -70,15 +76,25 @@ def quantiles(fit: Fit, outlook: Outlook) -> Array:
 
     # Growth and decline both wear off, as people and policy respond.
     ahead = np.maximum(np.arange(days + 1) - design.days, 0)[:, None]
-    now = np.log(max(fit.r_current.value or 1.0, 0.05))
-    settling = -now * (1 - np.exp(-ahead / outlook.settling_days))
+    rising = (fit.r_current.value or 1.0) > 1
+    reach, pace = (
+        (1 + outlook.overshoot, outlook.rising_days) if rising else (1, outlook.falling_days)
+    )
+
+    def settling(theta: Array) -> Array:
+        now = r_t_of(design, theta)[:, -1] if fit.curves.r_t else np.ones(len(theta))
+        shift: Array = reach * np.expm1(-ahead / pace) * np.log(np.maximum(now, 0.05))
+        return shift
+
     size = np.sqrt(outlook.tails / rng.chisquare(outlook.tails, _DRAWS))
     walk = np.cumsum(rng.standard_normal((days + 1, _DRAWS)) * (ahead > 0), axis=0) / np.sqrt(7)
-    futures = settling + np.clip(outlook.drift * size * walk, -1.5, 1.5)
+    futures = settling(optimum.theta[None]) + np.clip(outlook.drift * size * walk, -1.5, 1.5)
     draws = log_totals(np.tile(optimum.theta, (_DRAWS, 1)), futures)
 
     # Draws of the parameters themselves would fall off their curved ridge, so this is linear.
-    _, slope = differentiate(lambda theta: log_totals(theta, settling), optimum.theta[None], design)
+    _, slope = differentiate(
+        lambda theta: log_totals(theta, settling(theta)), optimum.theta[None], design
+    )
     covariance = slope[0].T @ optimum.covariance @ slope[0]
     solved = np.isfinite(draws).all(axis=1)
     if solved.mean() < 0.8 or not np.isfinite(covariance).all():

@@ -40,7 +40,7 @@ def _search(fit: "Fit") -> Iterator[str]:
         )
     if fit.diagnostics.step_error > STEP_TOLERANCE:
         yield (
-            f"Halving the solver's step changes the fitted counts by {fit.diagnostics.step_error:.1%}. "
+            f"Halving the step changes the fitted counts by {fit.diagnostics.step_error:.1%}. "
             "Use a shorter --step, or the default scheme."
         )
     excess = fit.diagnostics.start_excess
@@ -58,10 +58,10 @@ def _reproduction(fit: "Fit", optimum: Optimum) -> Iterator[str]:
         yield f"There is no R0: {reason}."
         return
     if not PLAUSIBLE_R0[0] <= r0.value <= PLAUSIBLE_R0[1]:
-        cure = "Check that the window starts with the first rise, and that the priors suit the disease."
+        cure = "Check that the window starts at the first rise, and the priors suit the disease."
         if not fit.settings.priors:
             cure = "One case curve cannot fix so many rates: fit again without --no-priors."
-        yield f"R0 = {r0.value:.3g} is implausible for a growing outbreak, where 1 to 8 is usual. {cure}"
+        yield f"R0 = {r0.value:.3g} is implausible: 1 to 8 is usual for a growing outbreak. {cure}"
     if r0.high > 5 * r0.low:
         yield (
             f"R0 is poorly determined: anything from {r0.low:.3g} to {r0.high:.3g} fits. "
@@ -78,7 +78,7 @@ def _reproduction(fit: "Fit", optimum: Optimum) -> Iterator[str]:
         and (growth.high < r0.low or growth.low > r0.high)
     ):
         yield (
-            f"Growth in the first three weeks suggests an R0 of {growth}, outside the fit's interval. "
+            f"Early growth suggests an R0 of {growth}, outside the fit's interval. "
             "Transmission or testing may have changed early: see how R0 moves with --start."
         )
 
@@ -93,24 +93,24 @@ def _residuals(fit: "Fit") -> Iterator[str]:
         )
     elif found.autocorrelation > max(0.2, 2 / len(fit.observations) ** 0.5):
         yield (
-            f"The residuals come in runs (autocorrelation {found.autocorrelation:.2f}), so the data "
-            f"were given 1/{point.noise.inflation:.1f} of their weight in the intervals and the test. "
+            f"The residuals come in runs (autocorrelation {found.autocorrelation:.2f}), so the "
+            f"intervals and the test give the data 1/{point.noise.inflation:.1f} of their weight. "
             f"Try {flexible} or a shorter window."
         )
     if fit.goodness.r2_daily is not None and fit.goodness.r2_daily < 0.5:
         yield (
             f"The fit explains little of the daily variation (R² = {fit.goodness.r2_daily:.2f}). "
-            f"Look at the figure; if the curve misses the trend, try {flexible} or a shorter window."
+            f"If the curve misses the trend in the figure, try {flexible} or a shorter window."
         )
     if not point.varying and (found.varying_gain or 0) > AIC_MARGIN / 3:
         yield (
-            f"Varying transmission fits somewhat better (by {found.varying_gain:.1f} in AIC), though "
-            "not clearly. See whether the answer holds with --transmission varying."
+            f"Varying transmission fits somewhat better (by {found.varying_gain:.1f} in AIC), "
+            "though not clearly. See whether the answer holds with --transmission varying."
         )
     if found.weekday_p_value < 0.001 and not point.weekday:
         yield "The counts follow a weekday pattern that this fit leaves out. Try --weekday."
     elif point.weekday and settings.weekday is None:
-        yield "The counts follow a weekday pattern, so the fit includes one. --no-weekday leaves it out."
+        yield "The counts follow a weekday pattern, so one was fitted. --no-weekday leaves it out."
     if found.outliers:
         more = f" and {len(found.outliers) - 5} more" if len(found.outliers) > 5 else ""
         yield (
@@ -146,6 +146,6 @@ def _parameters(fit: "Fit", optimum: Optimum) -> Iterator[str]:
         )
     if fit.series.population is None and design.population is not None:
         yield (
-            f"The population is not known, so the model file's {design.population * fit.model.unit:,.0f} "
-            "was used. Pass --population."
+            "The population is not known, so the model file's "
+            f"{design.population * fit.model.unit:,.0f} was used. Pass --population."
         )

@@ -78,11 +78,13 @@ class Comparison:
         )
         if plain_aic - best_aic < _CLEAR:
             return f"No fractional model is clearly better than the ordinary {plain.model} model."
-        gain = f"{best.model} under {best.operator} is better than any ordinary model by {plain_aic - best_aic:.1f} in AIC"
+        gain = f"{best.model} under {best.operator} beats every ordinary model"
+        gain += f" by {plain_aic - best_aic:.1f} in AIC"
         if best.holdout_error is None or plain.holdout_error is None:
             return f"{gain}."
-        better = best.holdout_error < plain.holdout_error
-        return f"{gain}, {'and predicts' if better else 'but does not predict'} the held-out days better."
+        if best.holdout_error < plain.holdout_error:
+            return f"{gain}, and predicts the held-out days better."
+        return f"{gain}, but does not predict the held-out days better."
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.candidates)} fits: {self.verdict}>"
@@ -105,7 +107,9 @@ def compare(
         raise InputError(f"--holdout must be from 1 to {data.end[-1] // 2} days, half the window.")
     training = data.series.between(data.series.times[0], data.times[-1] - holdout)
     pairs = list(product(map(load_model, models), operators))
-    chosen = {
+    if not pairs:
+        raise InputError("Name at least one model and one operator to compare.")
+    chosen: dict[str, dict[str, Any]] = {
         o: settings | {"operator": o} | ({"alpha": None} if o == "ode" else {}) for o in operators
     }
     for keywords in chosen.values():
@@ -116,7 +120,8 @@ def compare(
         try:
             with progress.listening(None):
                 whole = fit(data.series, model, **chosen[operator])
-                early = fit(training, model, **chosen[operator] | {"uncertainty": "quick"})
+                quick: dict[str, Any] = {**chosen[operator], "uncertainty": "quick"}
+                early = fit(training, model, **quick)
             if not whole.converged:
                 raise RunError("The fit did not converge.")
         except RunError as error:
@@ -124,9 +129,7 @@ def compare(
         else:
             candidates.append(Candidate(model.name, operator, whole, _tail_error(early, data)))
     if not any(each.fit for each in candidates):
-        raise RunError(
-            f"Every fit failed. The first said: {candidates[0].problem if candidates else 'nothing'}"
-        )
+        raise RunError(f"Every fit failed. The first said: {candidates[0].problem}")
     return Comparison(tuple(candidates), holdout)
 
 

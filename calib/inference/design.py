@@ -199,8 +199,9 @@ class Design:
         placed = sum(values[state] for state in self.model.people if state not in skipped)
         if self.population is not None and placed >= self.population:
             raise InputError(
-                f"The initial states hold {placed * self.model.unit:,.0f} people, but the population "
-                f"is {self.population * self.model.unit:,.0f}. Check --init and --population."
+                f"The initial states hold {placed * self.model.unit:,.0f} people, but the "
+                f"population is {self.population * self.model.unit:,.0f}. Check --init and "
+                "--population."
             )
         return values
 

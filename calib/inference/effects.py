@@ -39,7 +39,7 @@ def walk_basis(fitted_days: int, days: int) -> Array:
 
 
 def change_basis(starts: list[int], days: int) -> Array:
-    """Return the value and slope, by day, of a unit step that takes `CHANGE_DAYS` from each start."""
+    """Return the value and slope, by day, of a smooth unit step from each start."""
     x = np.clip((np.arange(days + 1)[:, None] - np.array(starts)) / CHANGE_DAYS, 0, 1)
     return np.array([x**3 * (10 - 15 * x + 6 * x**2), 30 * (x * (1 - x)) ** 2 / CHANGE_DAYS])
 
@@ -63,7 +63,8 @@ def change_day(text: str, observations: Observations) -> int:
 def weekdays(observations: Observations, days: int) -> Array:
     """Return a row for each day from the first, with a 1 under its weekday."""
     since_epoch = observations.origin.astype(int) + np.arange(1, days + 1)
-    return np.eye(7)[(since_epoch + 3) % 7]  # 1 January 1970 was a Thursday.
+    rows: Array = np.eye(7)[(since_epoch + 3) % 7]  # 1 January 1970 was a Thursday.
+    return rows
 
 
 def weekday_p_value(observations: Observations) -> float:

@@ -33,7 +33,8 @@ def early_growth(optimum: Optimum) -> Estimate:
     spare = len(y) - 2
     dispersion = max(1.0, float(np.sum((y - mean) ** 2 / mean)) / spare)
     reach = stdtrit(spare, 0.975) * np.sqrt(dispersion * np.linalg.inv(information)[1, 1])
-    return Estimate(*(float(fitted[1] + side * reach) for side in (0, -1, 1)), "curvature")
+    rate = float(fitted[1])
+    return Estimate(rate, float(rate - reach), float(rate + reach), "curvature")
 
 
 def growth_r0(optimum: Optimum, rate: Estimate) -> Estimate:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class Objective:
     def slices(self) -> list[slice]:
         """Where each stream lies among the residuals."""
         edges = np.cumsum([0, *(len(stream.observed) for stream in self.design.streams)])
-        return [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
+        return [slice(*pair) for pair in pairwise(edges)]
 
     @cached_property
     def observed(self) -> Array:
@@ -54,7 +55,7 @@ class Objective:
     @cached_property
     def prior_weight(self) -> Array:
         """One over each unknown's prior standard deviation."""
-        weight = 1 / np.array([unknown.sd for unknown in self.design.unknowns])
+        weight: Array = 1 / np.array([unknown.sd for unknown in self.design.unknowns])
         weeks = effects.knot_spacing(self.design.days) / 7
         weight[self.design.columns("walk")] = 1 / (self.noise.walk_sd * math.sqrt(weeks))
         weight[self.design.columns("alpha")] = math.sqrt(abs(self.noise.alpha_tilt) / (2 * _FAR))

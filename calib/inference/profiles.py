@@ -117,7 +117,7 @@ class _Walk:
         self.optimum, self.estimate, self.explore = optimum, estimate, explore
         self.trace = Trace(np.array([estimate]), optimum.theta[None], np.array([optimum.cost]))
         direction = optimum.covariance @ gradient
-        self.tangent = direction / max(gradient @ direction, 1e-300)
+        self.tangent = direction / max(float(gradient @ direction), 1e-300)
 
     def visit(self, targets: Array) -> None:
         """Add a point for each target, starting from the nearest known point."""

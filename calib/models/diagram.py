@@ -1,6 +1,7 @@
 """The flow diagram of a model."""
 
 from collections import defaultdict
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
@@ -28,7 +29,7 @@ def draw(model: Model, ax: Axes | None) -> Axes:
             if flow.counts == "cases"
             else drawing.GREY
         )
-        style = {
+        style: dict[str, Any] = {
             "arrowstyle": "-|>",
             "color": colour,
             "linewidth": 1.2 if colour == drawing.GREY else 2.2,
@@ -46,7 +47,7 @@ def draw(model: Model, ax: Axes | None) -> Axes:
                     mutation_scale=12,
                     **style,
                 )
-            )  # type: ignore[arg-type]
+            )
         else:
             place, leaves = places[flow.source or flow.target or ""], flow.source is not None
             style |= {"arrowstyle": "<|-" if leaves else "-|>", "shrinkB": 14, "linestyle": ":"}

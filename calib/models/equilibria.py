@@ -70,7 +70,8 @@ def endemic(model: Model, values: Values) -> list[dict[str, float]]:
         moves = signs * evaluate(model, "rates", {**values, **_named(model, point)})
         gains, losses = (np.maximum(m[filled], 0).sum(axis=1) + 1e-300 for m in (moves, -moves))
         kept = conserved @ (point - start) / values["N0"]
-        return np.nan_to_num(np.concatenate([np.log(gains) - np.log(losses), kept]), nan=1e3)
+        gaps: Array = np.concatenate([np.log(gains) - np.log(losses), kept])
+        return np.nan_to_num(gaps, nan=1e3)
 
     found: list[Array] = []
     infected = [model.states.index(state) for state in model.infected]

@@ -204,5 +204,5 @@ def _non_negative(name: str, value: ArrayLike) -> Any:
     if array.ndim > 1 or array.size == 0:
         raise InputError(f"{name} must be a number or a flat, non-empty list of numbers.")
     if not np.all(np.isfinite(array) & (array >= 0)):
-        raise InputError(f"{name} must be finite and not negative, but is {value}.")
+        raise InputError(f"{name} must be finite and not negative, but is {array}.")
     return array if array.ndim else float(array)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from calib import __version__
 from calib.inference import Fit, effects
-from calib.report import text
+from calib.report import fit_text, text
 from calib.report.canvas import embedded
 
 
@@ -26,8 +26,8 @@ def fit_page(fit: Fit, figures: Mapping[str, Figure]) -> str:
     return render_page(
         "fit.html",
         fit=fit,
-        context=text.fit_context(fit),
-        goodness=text.goodness(fit),
+        context=fit_text.context(fit),
+        goodness=fit_text.goodness(fit),
         images={name: embedded(figure) for name, figure in figures.items()},
         parameters={"α": fit.alpha, **fit.parameters},
         knot_days=effects.knot_spacing(int(fit.observations.end[-1])),

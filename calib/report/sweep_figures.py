@@ -67,7 +67,7 @@ def trajectories(sweep: Sweep, show: Sequence[str] = ()) -> Figure:
 def contours(contour: Contour) -> Figure:
     """Draw each reproduction number over the two parameters, marking where it is 1."""
     numbers = {name: r for name, r in contour.numbers.items() if np.isfinite(r).any()}
-    if len(numbers) == 2 and np.allclose(*numbers.values(), rtol=1e-3, equal_nan=True):  # type: ignore[arg-type]
+    if len(numbers) == 2 and np.allclose(numbers["r0"], numbers["r_dfe"], 1e-3, equal_nan=True):
         del numbers["r_dfe"]
     (x_name, x), (y_name, y) = contour.axes.items()
     figure, axes = grid(len(numbers), 2, width=4.8)
@@ -99,7 +99,8 @@ def comparison(result: Comparison) -> Figure:
         if f"{name}_low" in frame:
             ax.hlines(
                 rows,
-                *(frame[f"{name}_{end}"].astype(float) for end in ("low", "high")),
+                frame[f"{name}_low"].astype(float),
+                frame[f"{name}_high"].astype(float),
                 color=drawing.BLUE,
             )
             ax.plot(values, rows, "o", color=drawing.BLUE)

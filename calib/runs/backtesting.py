@@ -27,7 +27,7 @@ def run_backtest(
     cores: int | None,
     scheduler: str | None,
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """Return all scores, their summary, and notes on the data. `start` and `end` bound the origins."""
+    """Return the scores, their summary and notes on the data. `start` and `end` bound origins."""
     reading = dict(reading)
     start, end = reading.pop("start", None), reading.pop("end", None)
     settings = Settings.of(**FIT_DEFAULTS | keywords)

@@ -30,7 +30,7 @@ class Job:
     def key(self) -> str:
         """A hash of all that decides the answer. The file that the series came from does not."""
         series = self.observations.series
-        parts = [
+        parts: list[object] = [
             series.name,
             series.digest,
             series.population,
@@ -90,8 +90,9 @@ def _changes(old: Fit, new: Fit) -> tuple[str, ...]:
     before, after = old.r_current.value, new.r_current.value
     if before is not None and after is not None and (before < 1) != (after < 1):
         unsure = (new.r_current.low or 0) < 1 < (new.r_current.high or 0)
+        moved = "rose" if after > before else "fell"
         changes.append(
-            f"R crossed 1: it {'rose' if after > before else 'fell'} from {before:.2f} to {after:.2f}"
+            f"R crossed 1: it {moved} from {before:.2f} to {after:.2f}"
             + ", though its interval still holds 1" * unsure
         )
     if revised := _revisions(old.series, new.series):
@@ -105,4 +106,5 @@ def _revisions(old: CaseSeries, new: CaseSeries) -> str:
     if not moved.any():
         return ""
     count, earliest = np.count_nonzero(moved), new.spell(new.dates[second][moved != 0][0])
-    return f"{count} past report{'s' * bool(count > 1)} changed from {earliest}, by {moved.sum():+,.0f} cases in all"
+    reports = "1 past report" if count == 1 else f"{count} past reports"
+    return f"{reports} changed from {earliest}, by {moved.sum():+,.0f} cases in all"

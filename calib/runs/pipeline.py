@@ -92,7 +92,7 @@ class Study(_Table):
 
 class Pipeline(FitTable):
     format: int = FORMAT
-    countries: Names = []
+    countries: Names = Field([])
     model: str = "quarantine"
     data: str | None = None
     source: str = "who"

@@ -85,7 +85,8 @@ def open_store(folder: Path, create: bool = False) -> Iterator["Store"]:
             (version,) = connection.execute("PRAGMA user_version").fetchone()
             if version > FORMAT:
                 raise InputError(
-                    f"{path} has format {version}, but this calib reads up to {FORMAT}. Upgrade calib."
+                    f"{path} has format {version}, but this calib reads up to {FORMAT}. "
+                    "Upgrade calib."
                 )
             if version == 0:
                 if connection.execute("SELECT 1 FROM sqlite_master").fetchone():
@@ -96,7 +97,8 @@ def open_store(folder: Path, create: bool = False) -> Iterator["Store"]:
             yield Store(connection)
     except (sqlite3.DatabaseError, zlib.error) as error:
         raise RunError(
-            f"Cannot use the history {path}: {error}. If it is damaged, move it aside or use another --out."
+            f"Cannot use the history {path}: {error}. "
+            "If it is damaged, move it aside or use another --out."
         ) from error
 
 
@@ -183,7 +185,7 @@ class Store:
     def entries(self) -> list[Entry]:
         """Return each country's run of good fits, and how its latest attempt ended."""
         entries = []
-        last = "SELECT country, folder, problem, max(run) FROM outcomes GROUP BY country ORDER BY folder"
+        last = "SELECT country, folder, problem, max(run) FROM outcomes GROUP BY country"
         for country, folder, problem, _ in self._db.execute(last).fetchall():
             digests = self._db.execute(
                 "SELECT digest FROM outcomes JOIN fits ON fits.id = fit "
@@ -196,7 +198,7 @@ class Store:
                     country, folder, [_DIGEST.validate_json(d) for (d,) in digests[::-1]], problem
                 )
             )
-        return entries
+        return sorted(entries, key=lambda entry: entry.folder)
 
     def _outcome(self, run: int, outcome: Outcome, fit: int | None) -> None:
         self._insert(

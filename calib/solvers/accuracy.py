@@ -125,4 +125,4 @@ def _negative_states(solution: Solution, states: Iterable[str]) -> Iterable[str]
     for state in states:
         path = solution.paths[state]
         if path.min() < 0 and np.any(path.min(axis=0) < -1e-4 * path.max(axis=0)):
-            yield f"{state} falls below zero. Check that every flow out of {state} stops when it is empty."
+            yield f"{state} falls below zero. Each flow out of it must stop when it is empty."

@@ -2,7 +2,7 @@
 
 The kernel is sin(πg)/π times the integral of s^-g exp(-st) over s > 0. With s = exp(u - e^-u) / T
 the integrand dies away doubly exponentially at both ends, and the trapezoidal rule in u gives
-a relative error near 1e-8 on [h, T]. The rates s do not depend on g, so lanes share them.
+a relative error below 1e-6 on [h, T]. The rates s do not depend on g, so lanes share them.
 """
 
 import numpy as np
@@ -10,12 +10,12 @@ import numpy as np
 from calib.models.model import Array
 from calib.solvers.dynamics import gamma_function
 
-_SPACING = 0.5
+_SPACING = 0.54
 
 
 def exponentials(order: Array, step: float, span: float) -> tuple[Array, Array]:
     """Return rates, and weights by rate and lane, that give the kernel on [step, span]."""
-    u = np.arange(-2.75, np.log(20 * span / step) + _SPACING, _SPACING)
+    u = np.arange(-2.2, np.log(10 * span / step) + _SPACING, _SPACING)
     rates = np.exp(u - np.exp(-u)) / span
     widths = _SPACING * (1 + np.exp(-u))
     weights = np.sin(np.pi * order) / np.pi * rates[:, None] ** (1 - order) * widths[:, None]

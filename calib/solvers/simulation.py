@@ -51,8 +51,8 @@ class Simulation:
         import pandas as pd
 
         index = np.indices(self.paths["cases"].shape)
-        keys = dict(zip(("run", "t")[-len(index) :], index, strict=True))
-        return pd.DataFrame({name: path.ravel() for name, path in {**keys, **self.paths}.items()})
+        keys: dict[str, ArrayLike] = dict(zip(("run", "t")[-len(index) :], index, strict=True))
+        return pd.DataFrame({name: np.ravel(path) for name, path in {**keys, **self.paths}.items()})
 
     def plot(self, ax: "Axes | None" = None, states: Sequence[str] | None = None) -> "Axes":
         """Draw `states`, by default the infected ones."""

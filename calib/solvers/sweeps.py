@@ -64,7 +64,7 @@ class Sweep:
     contour: Contour | None
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a row a run. The peak is that of new cases a day; the final size is their total."""
+        """Return a row a run. The peak is of new cases a day; the final size is their total."""
         import pandas as pd
 
         model, daily = self.runs.model, np.diff(self.runs["cases"])

@@ -72,7 +72,7 @@ def existence(run: Simulation, dynamics: Dynamics, alpha: float) -> dict[str, Ex
     is split between two. For mass-action rates those corners hold the true maximum.
     """
     model, values = run.model, run.values
-    total = sum(run[state] for state in model.people).max()
+    total = np.sum([run[state] for state in model.people], axis=0).max()
     pairs = list(itertools.combinations_with_replacement(model.people, 2))
     corners = {s: [total * pair.count(s) / 2 for pair in pairs] for s in model.people}
     corners |= {state: [run[state].max()] * len(pairs) for state in model.environment}

@@ -62,14 +62,21 @@ def kernel_source(model: Model, driver: str, implicit: bool, lanes: int) -> str:
 
 
 def _arithmetic(
-    program: Program, driver: str, implicit: bool, rhs: list[Any], states: list[Any], known: list[Any]
+    program: Program,
+    driver: str,
+    implicit: bool,
+    rhs: list[Any],
+    states: list[Any],
+    known: list[Any],
 ) -> tuple[list[Any], list[Any], list[Any]]:
     """Return the slopes of one evaluation, its Newton step if it takes one, and its pivots."""
     slopes = [program.let(f) for f in rhs]
     if not implicit:
         return slopes, [], []
     matrix = {
-        (i, j): int(i == j) - _A * f.diff(x) for i, f in enumerate(rhs) for j, x in enumerate(states)
+        (i, j): int(i == j) - _A * f.diff(x)
+        for i, f in enumerate(rhs)
+        for j, x in enumerate(states)
     }
     rows = zip(slopes, rhs, states, known, strict=True)
     if driver == "multistep":
