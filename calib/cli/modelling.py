@@ -139,6 +139,8 @@ def sweep(
         )
     )
     warn(result.runs.warnings)
+    if base:
+        warn(["These runs use the fit's best estimates, and so leave out its uncertainty."])
     title = base.series.name if base else result.runs.model.name
     wrote(write_files(out or Path("results", f"{escaping.file_name(title)}-sweep"), files))
 

@@ -88,7 +88,8 @@ class Forecast:
         ax.plot(
             ends, self.quantiles[:, MEDIAN], "s-", color=drawing.BLUE, markersize=4, label="Median"
         )
-        ax.set_ylim(bottom=0)
+        # The far tail of the last week would flatten everything else.
+        ax.set_ylim(0, 1.1 * max(np.nanmax([1, *past]), self.interval(0.8)[1].max()))
         ax.set_title(escaping.label(series.name), loc="left")
         ax.legend(frameon=False, loc="upper left")
         return drawing.finish(ax, ends, "Cases per week")

@@ -20,11 +20,11 @@ from calib.models.sensitivity import number_at
 
 Function = Callable[[Array], Array]
 
-_SHRINK = 0.7
+_SHRINK = 0.5
 """The data set a parameter if they cut its prior's standard deviation to this share."""
 _UNIDENTIFIED = math.log(10) / 1.96
 """Without a prior, a log-sd that leaves a factor of ten each way identifies nothing."""
-_TRADE_OFF = 0.7
+_TRADE_OFF = 0.5
 
 
 class Uncertainty:

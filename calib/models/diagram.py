@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
 from calib import drawing, escaping
+from calib.models.expressions import names
 from calib.models.model import Model
 
 Place = tuple[float, float]
@@ -36,7 +37,9 @@ def draw(model: Model, ax: Axes | None) -> Axes:
         }
         if flow.source and flow.target:
             start, end = places[flow.source], places[flow.target]
-            bend = f"arc3,rad={0 if end[0] - start[0] == 1 else 0.3}"
+            # A long arrow bows away from the middle row, clear of the states that it passes.
+            outward = -0.3 if start[1] + end[1] > 0 else 0.3
+            bend = f"arc3,rad={0 if end[0] - start[0] == 1 else outward}"
             ax.add_patch(
                 FancyArrowPatch(
                     start,
@@ -58,16 +61,27 @@ def draw(model: Model, ax: Axes | None) -> Axes:
                 textcoords="offset points",
                 arrowprops=style,
             )
+    for flow in model.flows:
+        if flow.source is None and flow.target:
+            for cause in sorted(set(names(flow.rate)) & set(model.states) - {flow.target}):
+                link: dict[str, Any] = {
+                    "arrowstyle": "-|>",
+                    "color": drawing.GREEN,
+                    "linestyle": "--",
+                }
+                link |= {"shrinkA": 18, "shrinkB": 18}
+                ax.annotate("", places[flow.target], places[cause], arrowprops=link)
     keys = (
         ("new infection", drawing.RED, "-"),
         ("counted as a case", drawing.BLUE, "-"),
         ("source or sink", drawing.GREY, ":"),
+        ("sheds into", drawing.GREEN, "--"),
     )
     for name, colour, dash in keys:
         ax.plot([], [], color=colour, linestyle=dash, label=name)
     xs, ys = zip(*places.values(), strict=True)
     ax.set(xlim=(min(xs) - 0.5, max(xs) + 0.5), ylim=(min(ys) - 0.9, max(ys) + 0.6))
-    ax.legend(frameon=False, ncols=3, loc="lower center", fontsize=9)
+    ax.legend(frameon=False, ncols=4, loc="lower center", fontsize=9)
     ax.set_title(escaping.label(model.name), loc="left")
     ax.set_axis_off()
     return ax
