@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from calib.inference.result import Fit
 
 PLAUSIBLE_R0 = (1.0, 8.0)
+_EARLY_DAYS = 42
 
 
 def advise(fit: "Fit", optimum: Optimum) -> tuple[str, ...]:
@@ -21,6 +22,7 @@ def advise(fit: "Fit", optimum: Optimum) -> tuple[str, ...]:
         *_search(fit),
         *fit.series.warnings,
         *_reproduction(fit, optimum),
+        *_transmission(fit),
         *_residuals(fit),
         *_parameters(fit, optimum),
     )
@@ -81,6 +83,26 @@ def _reproduction(fit: "Fit", optimum: Optimum) -> Iterator[str]:
             f"Early growth suggests an R0 of {growth}, outside the fit's interval. "
             "Transmission or testing may have changed early: see how R0 moves with --start."
         )
+
+
+def _transmission(fit: "Fit") -> Iterator[str]:
+    if not fit.point.varying:
+        return
+    if fit.alpha_test.p_value is not None and fit.alpha_test.p_value < 0.05:
+        yield (
+            "With varying transmission, evidence for α below 1 rests on how smoothly transmission "
+            "is assumed to change, and a sharp lockdown can mimic it. Before claiming memory, give "
+            "known dates with --change-point, and check held-out days with `calib compare`."
+        )
+    if fit.curves.r_t is not None:
+        path, data = fit.curves.r_t.value, fit.observations
+        peak = int(path[:_EARLY_DAYS].argmax())
+        if path[peak] > 1.3 * max(path[0], 1):
+            yield (
+                f"R rose to {path[peak]:.3g} on {data.series.spell(data.origin + peak)}, well "
+                "above R0, which is its value on the first day. If spread had not taken hold when "
+                "the window opens, use a later --start."
+            )
 
 
 def _residuals(fit: "Fit") -> Iterator[str]:
