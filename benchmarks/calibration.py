@@ -40,7 +40,6 @@ STUDIES = {
     "coverage": Study("α drawn from 0.5 to 1"),
     "level": Study("α = 1", alpha=1.0),
     "power": Study("α = 0.7, rates known", alpha=0.7, rates_known=True),
-    "power-free": Study("α = 0.7, rates estimated", alpha=0.7),
     "drift": Study("α drawn, transmission drifts", drift=0.15),
     "drift-varying": Study("The same, --transmission varying", drift=0.15, transmission="varying"),
     "drift-level": Study("α = 1, transmission drifts", alpha=1.0, drift=0.15),

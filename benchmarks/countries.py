@@ -1,6 +1,6 @@
 """Fit the first wave of every country in a WHO file, and measure the refit as it scales.
 
-    python benchmarks/countries.py WHO_DAILY_FILE
+python benchmarks/countries.py WHO_DAILY_FILE
 """
 
 import json
@@ -24,7 +24,11 @@ def refit(data: str, out: Path, countries: str, jobs: int) -> tuple[float, list[
     options = ["--data", data, "--out", out, "--countries", countries, "--jobs", str(jobs)]
     with out.with_suffix(".log").open("w+") as log:
         began, megabytes = time.perf_counter(), []
-        run = psutil.Popen([sys.executable, "-m", "calib", "run", pipeline, *options], stdout=log, stderr=subprocess.DEVNULL)
+        run = psutil.Popen(
+            [sys.executable, "-m", "calib", "run", pipeline, *options],
+            stdout=log,
+            stderr=subprocess.DEVNULL,
+        )
         while run.poll() is None:
             try:
                 megabytes.append(sum(p.memory_info().rss for p in [run, *run.children()]) / 1e6)
@@ -57,14 +61,18 @@ def main() -> None:
         root = Path(folder)
         refit(data, root / "warm", "MAR", 1)
         seconds, megabytes, line = refit(data, root / "two", "all", 2)
-        quarters = [max(megabytes[len(megabytes) * q // 4 : len(megabytes) * (q + 1) // 4]) for q in range(4)]
+        quarters = [
+            max(megabytes[len(megabytes) * q // 4 : len(megabytes) * (q + 1) // 4])
+            for q in range(4)
+        ]
         print(f"Two processes: {line}, in {seconds:.0f} s")
         print(f"Peak MB of all processes, by quarter of the run: {[round(q) for q in quarters]}")
         survey(root / "two", {s.name for s in every if s.cases.sum() > 1000})
         again, _, line = refit(data, root / "two", "all", 2)
         print(f"Again at once: {line}, in {again:.0f} s", flush=True)
-        alone, _, line = refit(data, root / "one", "all", 1)
-        print(f"One process: {line}, in {alone:.0f} s; two are {alone / seconds:.2f} times as fast")
+        some = ",".join([s.code for s in every if s.code and s.cases.sum() > 1000][::4])
+        (one, _, line), (two, _, _) = (refit(data, root / f"jobs-{n}", some, n) for n in (1, 2))
+        print(f"{line}: {one:.0f} s on one process, {two:.0f} s on two, ratio {one / two:.2f}")
 
 
 if __name__ == "__main__":

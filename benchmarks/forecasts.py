@@ -4,7 +4,8 @@
     python benchmarks/forecasts.py score WHO_DAILY_FILE
 
 The 60 countries with the most cases to the end of 2022 are dealt, in order of cases, into the
-two sets. Origins fall every five weeks from 7 June 2020 to 2 October 2022.
+two sets. Origins fall every five weeks from 7 June 2020 to 2 October 2022; tuning
+takes every other one.
 """
 
 import argparse
@@ -61,7 +62,7 @@ def score_case(case: Case, outlook: Outlook) -> np.ndarray:
 
 def tune(countries: list[calib.CaseSeries]) -> None:
     """Try each value of each setting in turn, keeping the best score that covers enough."""
-    origins = [o for series in countries for o in backtest.origins(series, START, END, EVERY)]
+    origins = [o for series in countries for o in backtest.origins(series, START, END, 2 * EVERY)]
     names = np.array([origin.past.name for origin in origins])
     with ProcessPoolExecutor() as pool:
         cases = list(pool.map(fit_origin, origins))

@@ -176,7 +176,7 @@ class Fitting(Dynamics):
     uncertainty: Annotated[
         str | None, text("profile|mcmc|quick", "How to find intervals. Default: profile.")
     ] = None
-    mcmc_steps: Annotated[int | None, text("N", "Steps of each MCMC walker. Default: 4000.")] = None
+    mcmc_steps: Annotated[int | None, text("N", "Steps of each MCMC walker. Default: 8000.")] = None
     min_alpha: Annotated[float | None, text("X", "The least α to consider. Default: 0.5.")] = None
     starts: Annotated[int | None, text("N", "Starting points. Default: 16.")] = None
     max_iterations: Annotated[int | None, text("N", "The limit on each search. Default: 300.")] = (

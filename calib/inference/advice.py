@@ -38,7 +38,7 @@ def _search(fit: "Fit") -> Iterator[str]:
         yield (
             f"The MCMC chains have not mixed (R-hat {fit.sampling.r_hat:.2f}, about "
             f"{fit.sampling.effective_samples:.0f} independent draws), so their intervals are "
-            "unreliable. Raise --mcmc-steps."
+            "rough. Raise --mcmc-steps (varying transmission needs many), or quote the profile."
         )
     if fit.diagnostics.step_error > STEP_TOLERANCE:
         yield (
@@ -46,7 +46,7 @@ def _search(fit: "Fit") -> Iterator[str]:
             "Use a shorter --step, or the default scheme."
         )
     excess = fit.diagnostics.start_excess
-    if len(excess) >= 6 and np.sum(excess < 1) == 1:
+    if len(excess) >= 6 and np.sum(excess < 2) == 1:
         yield (
             f"Only one of {len(excess)} starts reached the best fit, so a better one may exist. "
             "Raise --starts, or try another --seed."

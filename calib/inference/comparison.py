@@ -80,6 +80,8 @@ class Comparison:
             return f"No fractional model is clearly better than the ordinary {plain.model} model."
         gain = f"{best.model} under {best.operator} beats every ordinary model"
         gain += f" by {plain_aic - best_aic:.1f} in AIC"
+        if best.fit and best.fit.point.varying:
+            gain += " (a gain that can come from the varying transmission, and not from memory)"
         if best.holdout_error is None or plain.holdout_error is None:
             return f"{gain}."
         if best.holdout_error < plain.holdout_error:

@@ -38,7 +38,7 @@ def descend(
     pinned: int | None = None,
     tether: Tether | None = None,
 ) -> tuple[Array, Array]:
-    """Return where each start ends and its cost there, without the tether's share.
+    """Return where each start ends and its cost there.
 
     A lane stops when a step gains less than `tolerance`. The unknown `pinned` never moves.
     """
@@ -94,7 +94,7 @@ def descend(
         flat = np.abs(costs[:, 0] - cost[active]) < tolerance
         done = np.where(better, (gain < tolerance) & ~timid, flat | (damping[active] > 1e12))
         active = active[~done]
-    return theta, cost if tether is None else objective.cost(theta)
+    return theta, cost
 
 
 def _moves(

@@ -95,6 +95,9 @@ class Design:
         unknowns = model_unknowns(self.model, self.observations, self.settings, self.population)
         knots = effects.walk_basis(self.days, 0).shape[-1] if self.varying else 0
         unknowns += [Unknown(f"walk_{k}", "walk", -6, 6, 0, effects.WALK_SD) for k in range(knots)]
+        if self.varying:
+            low, high, centre = np.log([0.02, 1.0, effects.WALK_SD])
+            unknowns.append(Unknown("walk sd", "roughness", low, high, centre, 0.7))
         unknowns += [
             Unknown(f"change {day}", "change", -6, 6, 0, 1) for day in self.settings.change_points
         ]
@@ -140,7 +143,7 @@ class Design:
             walk = [effects.walk_basis(self.days, days)] if self.varying else []
             self._bases[days] = np.concatenate([*walk, effects.change_basis(starts, days)], axis=-1)
         # A lower α damps the response to a change in transmission. The walk is scaled to undo
-        # that over a week, or its penalty would pass for evidence that α is 1.
+        # that over a week, so that its size means the same at every α.
         _, b, order = self.settings.dynamics.coefficients(self.alpha(theta))
         steps = theta[:, self.columns("walk")].T / (b * 7.0 ** (order - 1))
         return self._bases[days] @ np.vstack([steps, theta[:, self.columns("change")].T])

@@ -33,6 +33,8 @@ class Estimation:
 
     optimum: Optimum
     lmfit_result: lmfit.minimizer.MinimizerResult
+    converged: bool
+    """Whether lmfit met its tolerance, and no profile then found a clearly better point."""
     start_excess: Array
     varying_gain: float | None
     """The AIC that varying transmission saves, if both kinds were fitted."""
@@ -62,21 +64,19 @@ def estimate(
         design = replace(design, steps=design.steps * (2 if error < 3 * STEP_TOLERANCE else 4))
 
     progress.report("Allowing for autocorrelation", 2, _STAGES)
-    optimum = search.improve(
-        optimum.objective.with_noise(inflation=residuals.inflation(optimum)), optimum.theta
-    )
-    if optimum.design.varying and settings.held_alpha is None:
-        optimum = search.improve(
-            optimum.objective.with_noise(alpha_tilt=profiles.alpha_tilt(optimum)), optimum.theta
-        )
-    for attempt in range(4):
+    optimum = search.settle(optimum, residuals.inflation(optimum))
+    for attempt in range(3):
         optimum, result = search.polish(optimum)
         traces = _profiles(optimum)
         lower = min(filter(None, traces), key=lambda trace: trace.costs.min(), default=None)
-        if lower is None or lower.costs.min() > optimum.cost - 0.02 or attempt == 3:
+        own = optimum.objective.exact_cost(optimum.theta[None])[0]
+        shortfall = own - lower.costs.min() if lower else 0.0
+        if lower is None or shortfall < 0.05 or attempt == 2:
             break
-        optimum = search.improve(optimum.objective, lower.points[lower.costs.argmin()])
-    return Estimation(optimum, result, found.excess, gain, *traces, error)
+        better = Optimum(optimum.objective, lower.points[lower.costs.argmin()])
+        optimum = search.settle(better, optimum.objective.noise.inflation)
+    converged = bool(result.success and shortfall < 1)
+    return Estimation(optimum, result, converged, found.excess, gain, *traces, error)
 
 
 def has_r0(design: Design, theta: Array) -> bool:

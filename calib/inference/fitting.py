@@ -101,7 +101,7 @@ def _summarise(found: Estimation, warm: dict[str, float] | None) -> Fit:
         observations=data,
         model=design.model,
         settings=design.settings,
-        converged=bool(found.lmfit_result.success and math.isfinite(optimum.cost)),
+        converged=found.converged,
         r0=r0,
         r_dfe=r_dfe,
         r_current=r_current,

@@ -25,6 +25,10 @@ _SHRINK = 0.5
 _UNIDENTIFIED = math.log(10) / 1.96
 """Without a prior, a log-sd that leaves a factor of ten each way identifies nothing."""
 _TRADE_OFF = 0.5
+_MEANINGS = {
+    "change": "factor on transmission from that day",
+    "roughness": "typical weekly change in log transmission",
+}
 
 
 class Uncertainty:
@@ -99,14 +103,14 @@ class Uncertainty:
                 rest = state == model.susceptible and design.population is not None
                 text = "the rest of the population" if rest else quantity.description
                 table[f"{state}(0)"] = _fixed(values[state], text or "initial state")
-        for column in design.columns("parameter", "initial", "change"):
+        for column in design.columns("parameter", "initial", "change", "roughness"):
             unknown = design.unknowns[column]
             known = table.get(unknown.label)
             table[unknown.label] = Parameter(
                 **vars(self.unknown(column)),
                 status=self._status(column),
                 prior=self._prior(column),
-                description=known.description if known else "factor on transmission from that day",
+                description=known.description if known else _MEANINGS[unknown.kind],
             )
         if design.weekday:
             factors = self.estimates(lambda theta: design.weekday_factors(theta).T)

@@ -1,20 +1,18 @@
 """The penalised deviance as a sum of squares, with its Jacobian from one batched solve."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from calib.inference import effects
 from calib.inference.design import Design
 from calib.inference.losses import LOSSES, Loss
+from calib.inference.priors import Freedom, Priors
 from calib.models.model import Array
 
 _DIFFERENCE = 1e-6
-_FAR = 10.0
 _MAX_CELLS = 4_000_000
 
 
@@ -24,16 +22,14 @@ class Noise:
 
     dispersion: tuple[float, ...] = ()
     """One for each stream. Empty means a rough match of logarithms, used to leave a start."""
-    walk_sd: float = effects.WALK_SD
     inflation: float = 1.0
     """How many observations carry the information of one independent observation."""
-    alpha_tilt: float = 0.0
-    """A cost per unit of α, which offsets the freedom that the walk gains or loses with α."""
+    freedom: Freedom | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """Residuals of the data, and then one for the prior of each unknown."""
+    """Residuals of the data, and then those of the priors."""
 
     design: Design
     noise: Noise
@@ -53,25 +49,8 @@ class Objective:
         return self._as_scored(np.concatenate([stream.observed for stream in self.design.streams]))
 
     @cached_property
-    def prior_weight(self) -> Array:
-        """One over each unknown's prior standard deviation."""
-        weight: Array = 1 / np.array([unknown.sd for unknown in self.design.unknowns])
-        weeks = effects.knot_spacing(self.design.days) / 7
-        weight[self.design.columns("walk")] = 1 / (self.noise.walk_sd * math.sqrt(weeks))
-        weight[self.design.columns("alpha")] = math.sqrt(abs(self.noise.alpha_tilt) / (2 * _FAR))
-        # The rough stage only seeks a sane curve, so it keeps every unknown near its centre.
-        return weight if self.noise.dispersion else np.maximum(weight, 0.1)
-
-    @cached_property
-    def prior_centre(self) -> Array:
-        """Each prior's mean. The tilt on α is the nearly straight flank of a distant prior."""
-        centre = self.design.centre.copy()
-        if self.noise.alpha_tilt:
-            centre[self.design.columns("alpha")] -= math.copysign(_FAR, self.noise.alpha_tilt)
-        return centre
-
-    def with_noise(self, **changes: object) -> "Objective":
-        return Objective(self.design, replace(self.noise, **changes))  # type: ignore[arg-type]
+    def priors(self) -> Priors:
+        return Priors(self.design, self.noise.freedom, rough=not self.noise.dispersion)
 
     def mean(self, theta: Array) -> Array:
         """Return what is compared with `observed`, by lane."""
@@ -86,23 +65,34 @@ class Objective:
             cost = np.sum(self.residuals(theta) ** 2, axis=1)
         return np.where(np.isfinite(cost), cost, np.inf)
 
+    def exact_cost(self, theta: Array) -> Array:
+        """Return the cost with the walk's freedom measured at each point, not extrapolated."""
+        cost, freedom = self.cost(theta), self.noise.freedom
+        if freedom is not None:
+            charge = 1 + np.log1p(self.walk_spectra(theta)).sum(axis=1)
+            cost += charge - freedom.residual(theta)[0] ** 2
+        return cost
+
+    def walk_spectra(self, theta: Array) -> Array:
+        """Return, by lane, the data's precision on each mode of the walk over the prior's."""
+        walk = self.priors.walk
+        rows = self.linearise(theta)[1][:, walk, : len(self.observed)]
+        rows = np.clip(rows / self.priors.weights(theta)[:, walk, None], -1e100, 1e100)
+        return np.maximum(np.linalg.eigvalsh(rows @ rows.transpose(0, 2, 1)), 1e-12)
+
     def linearise(self, theta: Array) -> tuple[Array, Array]:
-        """Return all residuals, and the data residuals' derivatives by lane, unknown and row."""
+        """Return the residuals, and their derivatives by lane, unknown and residual."""
         mean, derivative = differentiate(self.mean, theta, self.design)
         misfit, slope = self.misfit(mean)
-        return self._with_priors(misfit, theta), np.nan_to_num(
-            derivative * slope[:, None, :], posinf=0, neginf=0
-        )
+        derivative *= slope[:, None, :]
+        derivative[~np.isfinite(derivative)] = 0
+        jacobian = np.concatenate([derivative, self.priors.jacobian(theta)], axis=-1)
+        return self._with_priors(misfit, theta), jacobian
 
     def normal_equations(self, theta: Array) -> tuple[Array, Array]:
         """Return half the cost's gradient and Gauss-Newton Hessian, by lane."""
         residuals, jacobian = self.linearise(theta)
-        rows = jacobian.shape[-1]
-        gradient = (jacobian @ residuals[:, :rows, None])[..., 0]
-        hessian = jacobian @ jacobian.transpose(0, 2, 1)
-        return gradient + self.prior_weight * residuals[:, rows:], hessian + np.diag(
-            self.prior_weight**2
-        )
+        return (jacobian @ residuals[..., None])[..., 0], jacobian @ jacobian.transpose(0, 2, 1)
 
     def misfit(self, mean: Array) -> tuple[Array, Array]:
         """Return the data residuals, and their derivatives with respect to the mean."""
@@ -130,7 +120,7 @@ class Objective:
         return sum(self.loss.log_likelihood(self.observed[s], mean[s], k) for s, k in parts)
 
     def _with_priors(self, misfit: Array, theta: Array) -> Array:
-        return np.hstack([misfit, (theta - self.prior_centre) * self.prior_weight])
+        return np.hstack([misfit, self.priors.residuals(theta)])
 
     def _as_scored(self, counts: Array) -> Array:
         if self.design.settings.loss != "cumulative":

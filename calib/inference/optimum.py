@@ -9,7 +9,10 @@ from scipy.special import stdtrit
 
 from calib.inference.design import Design
 from calib.inference.objective import Noise, Objective, differentiate
+from calib.inference.priors import Freedom
 from calib.models.model import Array
+
+_NUDGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +46,16 @@ class Optimum:
     def covariance(self) -> Array:
         """The Laplace covariance. Bounds enter as a prior with a uniform's variance."""
         low, high = self.design.bounds
-        weight = self.objective.prior_weight
-        stated = np.isfinite([unknown.sd for unknown in self.design.unknowns])
-        prior = np.where(stated, weight**2, 12 / (high - low) ** 2)
-        eigenvalues, vectors = np.linalg.eigh(self._jacobian @ self._jacobian.T + np.diag(prior))
-        covariance: Array = vectors / np.maximum(eigenvalues, prior.min()) @ vectors.T
+        flat = np.where(self.objective.priors.weight > 0, 0, 12 / (high - low) ** 2)
+        eigenvalues, vectors = np.linalg.eigh(self.jacobian @ self.jacobian.T + np.diag(flat))
+        covariance: Array = vectors / np.maximum(eigenvalues, 1e-3) @ vectors.T
         return covariance
 
     @cached_property
     def leverage(self) -> Array:
         """How much of each observation the fit absorbs. The sum is the effective freedom."""
-        leverage: Array = np.sum(self._jacobian * (self.covariance @ self._jacobian), axis=0)
+        data = self.jacobian[:, : len(self.mean)]
+        leverage: Array = np.sum(data * (self.covariance @ data), axis=0)
         return leverage
 
     @cached_property
@@ -65,6 +67,13 @@ class Optimum:
     @cached_property
     def aic(self) -> float:
         return 2 * self.freedom - 2 * self.objective.log_likelihood(self.theta)
+
+    @cached_property
+    def score(self) -> float:
+        """The cost with the likelihood's constants put back, so that two noises can be compared."""
+        rest = self.objective.exact_cost(self.theta[None])[0]
+        rest -= np.sum(self.objective.misfit(self.mean[None])[0] ** 2)
+        return float(rest - 2 * self.objective.log_likelihood(self.theta))
 
     @cached_property
     def spare(self) -> float:
@@ -91,15 +100,8 @@ class Optimum:
             factor = np.exp(np.minimum(self.critical * error / (np.abs(value) + 1e-300), 20))
         return value, value / factor, value * factor
 
-    @cached_property
-    def walk_freedom(self) -> float:
-        """The deviance that integrating over the walk adds to that of its best path (Laplace)."""
-        walk = self.design.columns("walk")
-        scaled = self._jacobian[walk] / self.objective.prior_weight[walk, None]
-        return float(np.linalg.slogdet(np.eye(len(walk)) + scaled @ scaled.T)[1])
-
-    def next_noise(self) -> Noise:
-        """Return the dispersions and the walk's size that this point suggests."""
+    def next_noise(self, trust: float = 1.0) -> Noise:
+        """Return the dispersions and the walk's freedom that this point suggests."""
         objective = self.objective
         dispersion = tuple(
             objective.loss.dispersion(
@@ -107,16 +109,35 @@ class Optimum:
             )
             for part in objective.slices
         )
-        walk, size = self.design.columns("walk"), objective.noise.walk_sd
-        if walk:
-            # MacKay's evidence update, with the prior guess counted as two more steps.
-            weight = objective.prior_weight[walk]
-            determined = np.sum(1 - np.diag(self.covariance)[walk] * weight**2)
-            squares = np.sum((self.theta[walk] * weight * size) ** 2) + 2 * Noise.walk_sd**2
-            size = float(np.clip(np.sqrt(squares / (determined + 2)), 0.02, 0.6))
-        return replace(objective.noise, dispersion=dispersion, walk_sd=size)
+        return replace(objective.noise, dispersion=dispersion, freedom=self._walk_freedom(trust))
+
+    def _walk_freedom(self, trust: float) -> Freedom | None:
+        """Measure the walk's freedom here, and how each other unknown changes it.
+
+        A `trust` below 1 mixes in the earlier measurement, which stops the two from see-sawing.
+        """
+        walk, size = self.design.columns("walk"), self.design.columns("roughness")
+        if not walk:
+            return None
+        others = self.design.columns("parameter", "initial", "alpha", "change")
+        hessian = self.jacobian[walk] @ self.jacobian.T
+        # Each unknown is nudged with the walk following, so that the curve stays on the data.
+        moves = np.eye(len(self.theta))[others]
+        moves[:, walk] = -np.linalg.solve(hessian[:, walk], hessian[:, others]).T
+        steps = np.where(self.theta + _NUDGE > self.design.bounds[1], -_NUDGE, _NUDGE)[others]
+        points = np.vstack([self.theta, self.theta + steps[:, None] * moves])
+        spectra = self.objective.walk_spectra(points)
+        charges, determined = np.log1p(spectra).sum(axis=1), np.sum(spectra[0] / (1 + spectra[0]))
+        direction = np.zeros(len(self.theta))
+        direction[others] = np.clip((charges[1:] - charges[0]) / steps / (2 * determined), -3, 3)
+        direction[size] = 1
+        if earlier := self.objective.noise.freedom:
+            direction += (1 - trust) * (earlier.direction - direction)
+        spectrum = np.log(spectra[0]) - 2 * direction @ self.theta
+        return Freedom(tuple(spectrum.tolist()), tuple(direction.tolist()))
 
     @cached_property
-    def _jacobian(self) -> Array:
+    def jacobian(self) -> Array:
+        """The derivatives of all residuals, by unknown and residual."""
         jacobian: Array = self.objective.linearise(self.theta[None])[1][0]
         return jacobian

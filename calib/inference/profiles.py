@@ -17,8 +17,8 @@ _ITERATIONS = 30
 _R0_REACH = np.log(50.0)
 """The R0 profile gives up this far from the estimate, on the log scale."""
 
-Explore = Callable[[Array, Array], tuple[Array, Array, Array]]
-"""From targets and starts to the values reached, their points and their costs."""
+Explore = Callable[[Array, Array], tuple[Array, Array]]
+"""From targets and starts to the values reached and their points."""
 
 
 @dataclass(frozen=True)
@@ -47,20 +47,18 @@ def r0_of(design: Design, theta: Array) -> Array:
     return reproduction_number(design.model, design.values(theta))
 
 
-def alpha_profile(optimum: Optimum, whole: bool, ends: tuple[float, ...] = (1.0,)) -> Trace:
-    """Profile α across its bounds; unless `whole`, go only to each of `ends`."""
+def alpha_profile(optimum: Optimum, whole: bool) -> Trace:
+    """Profile α across its bounds; unless `whole`, find only the point at α = 1."""
     (column,) = optimum.design.columns("alpha")
     low, estimate = optimum.design.bounds[0][column], optimum.theta[column]
 
-    def explore(targets: Array, starts: Array) -> tuple[Array, Array, Array]:
+    def explore(targets: Array, starts: Array) -> tuple[Array, Array]:
         starts[:, column] = targets
-        points, costs = descend(optimum.objective, starts, _ITERATIONS, 2e-3, pinned=column)
-        return targets, points, costs
+        points, _ = descend(optimum.objective, starts, _ITERATIONS, 2e-3, pinned=column)
+        return targets, points
 
     walk = _Walk(optimum, estimate, np.eye(len(optimum.theta))[column], explore)
-    grid = (
-        np.linspace(low, 1, 11) if whole else np.array([*((estimate + e) / 2 for e in ends), *ends])
-    )
+    grid = np.linspace(low, 1, 11) if whole else np.array([(estimate + 1) / 2, 1.0])
     grid = grid[(np.abs(grid - estimate) > 1e-4) | (grid == 1)]
     # Near points first, so that far ones start from a solved neighbour.
     near = np.abs(grid - estimate) <= (0.55 * np.abs(grid - estimate).max())
@@ -69,19 +67,6 @@ def alpha_profile(optimum: Optimum, whole: bool, ends: tuple[float, ...] = (1.0,
     if whole:
         walk.refine(low, 1.0)
     return walk.trace
-
-
-def alpha_tilt(optimum: Optimum) -> float:
-    """Return how fast the walk's freedom grows with α.
-
-    The best path of a freer walk always fits better, which says nothing about α. Charging
-    for that freedom judges α by the likelihood averaged over paths.
-    """
-    trace = alpha_profile(optimum, whole=False, ends=(optimum.design.settings.min_alpha, 1.0))
-    if np.ptp(trace.values) < 0.01:
-        return 0.0
-    freedom = [Optimum(optimum.objective, point).walk_freedom for point in trace.points]
-    return float(np.polyfit(trace.values, freedom, 1)[0])
 
 
 def r0_profile(optimum: Optimum) -> Trace:
@@ -95,11 +80,11 @@ def r0_profile(optimum: Optimum) -> Trace:
     estimate, gradient = float(value[0, 0]), slope[0, :, 0]
     error = float(np.sqrt(gradient @ optimum.covariance @ gradient))
 
-    def explore(targets: Array, starts: Array) -> tuple[Array, Array, Array]:
+    def explore(targets: Array, starts: Array) -> tuple[Array, Array]:
         # Wherever a tethered lane comes to rest is the cheapest point with the R0 that it has.
         tether = Tether(log_r0, targets, 6 / min(error, 0.3))
-        points, costs = descend(optimum.objective, starts, _ITERATIONS, 2e-3, tether=tether)
-        return log_r0(points), points, costs
+        points, _ = descend(optimum.objective, starts, _ITERATIONS, 2e-3, tether=tether)
+        return log_r0(points), points
 
     walk = _Walk(optimum, estimate, gradient, explore)
     if error > 1e-9:
@@ -115,7 +100,11 @@ class _Walk:
         self, optimum: Optimum, estimate: float, gradient: Array, explore: Explore
     ) -> None:
         self.optimum, self.estimate, self.explore = optimum, estimate, explore
-        self.trace = Trace(np.array([estimate]), optimum.theta[None], np.array([optimum.cost]))
+        self.trace = Trace(
+            np.array([estimate]),
+            optimum.theta[None],
+            optimum.objective.exact_cost(optimum.theta[None]),
+        )
         direction = optimum.covariance @ gradient
         self.tangent = direction / max(float(gradient @ direction), 1e-300)
 
@@ -133,7 +122,8 @@ class _Walk:
         starts = np.clip(trace.points[nearest] + shift, *objective.design.bounds)
         unsolved = ~np.isfinite(objective.cost(starts))
         starts[unsolved] = trace.points[nearest][unsolved]
-        found = self.explore(targets, starts)
+        values, points = self.explore(targets, starts)
+        found = values, points, objective.exact_cost(points)
         good = np.isfinite(found[0] + found[2])
         old = (trace.values, trace.points, trace.costs)
         merged = [np.concatenate([a, b[good]]) for a, b in zip(old, found, strict=True)]

@@ -1,7 +1,7 @@
 """Find the best point: screen many starts, settle the noise, and let lmfit finish."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import lmfit
 import numpy as np
@@ -15,6 +15,8 @@ from calib.models.model import Array
 
 _PENALTY = 1e6
 """The residual of a point that cannot be solved. lmfit stops at a NaN."""
+_RIVAL = 15.0
+_MOST_RIVALS = 2
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ def random_starts(design: Design, count: int) -> Array:
     for column in design.columns("alpha"):
         draws[:, column] = rng.uniform(low[column], 1.0, len(draws))
     draws[0] = design.centre
+    # A stiff walk and a loose one can explain the same counts differently, so both are tried.
+    draws[:, design.columns("roughness")] += np.resize([0.0, 1.6, -1.0, 0.8], (len(draws), 1))
     draws = np.clip(draws, low, high)
     failed = ~np.isfinite(Objective(design, Noise()).cost(draws))
     starts: Array = draws[np.argsort(failed, kind="stable")[:count]]
@@ -44,7 +48,7 @@ def multistart(design: Design, starts: Array, warm: Array | None = None) -> Sear
     """Descend from every start. `warm` points are already near an optimum."""
     limit = design.settings.max_iterations
     rough = Objective(design, Noise())
-    points, costs = descend(rough, starts, min(limit, 12), tolerance=0.5)
+    points, costs = descend(rough, starts, min(limit, 12), 0.5, pinned=rough.priors.size)
     if not np.isfinite(costs).any():
         raise RunError(
             f"The {design.model.name} model cannot be solved from any start. Check the values that "
@@ -53,23 +57,42 @@ def multistart(design: Design, starts: Array, warm: Array | None = None) -> Sear
     objective = Objective(design, Optimum(rough, points[costs.argmin()]).next_noise())
     if warm is not None:
         points = np.vstack([points, warm])
-    points, costs = descend(objective, points, min(limit, 25), tolerance=0.02)
-    best = settle(Optimum(objective, points[costs.argmin()]))
-    # The ranking can change with the noise, so every start is judged again under the final one.
-    points[costs.argmin()] = best.theta
-    points, costs = descend(best.objective, points, min(limit, 25), tolerance=0.005)
-    if costs.min() < best.cost - 0.05:
-        best = settle(Optimum(best.objective, points[costs.argmin()]))
-    return Search(best, costs - costs.min())
+    points, _ = descend(objective, points, min(limit, 25), 0.02, pinned=rough.priors.size)
+    leader = objective.exact_cost(points).argmin()
+    best = settle(Optimum(objective, points[leader]))
+    # The ranking can change with the noise, so every start is judged again under the settled one,
+    # and each near rival also gets to settle a noise of its own.
+    points[leader] = best.theta
+    points, _ = descend(best.objective, points, min(limit, 25), 0.005)
+    costs = best.objective.exact_cost(points)
+    excess, seen = costs - costs.min(), [points[leader]]
+    for rival in np.argsort(excess):
+        is_new = min(np.abs(points[rival] - other).max() for other in seen) > 0.3
+        if is_new and excess[rival] < _RIVAL and len(seen) <= _MOST_RIVALS:
+            seen.append(points[rival])
+            best = min(best, settle(Optimum(best.objective, points[rival])), key=lambda o: o.score)
+    return Search(best, excess)
 
 
-def settle(optimum: Optimum) -> Optimum:
-    """Estimate the noise and the unknowns in turn, until the noise stops changing."""
-    for _ in range(min(optimum.design.settings.max_iterations, 25)):
-        old, new = optimum.objective.noise, optimum.next_noise()
-        optimum = improve(Objective(optimum.design, new), optimum.theta)
-        ratios = np.divide([*new.dispersion, new.walk_sd], [*old.dispersion, old.walk_sd])
-        if np.abs(np.log(ratios)).max() < 0.005:
+def settle(optimum: Optimum, inflation: float | None = None) -> Optimum:
+    """Estimate the noise and the unknowns in turn, until that gains nothing more.
+
+    With an `inflation` the data get less weight, and the dispersions stay as they are.
+    """
+    design, first = optimum.design, optimum.objective.noise
+    if inflation is not None:
+        optimum = Optimum(Objective(design, replace(first, inflation=inflation)), optimum.theta)
+    trust, last_move = 1.0, np.zeros(len(optimum.theta))
+    for _ in range(min(design.settings.max_iterations, 15)):
+        old, new = optimum.objective.noise, optimum.next_noise(trust)
+        if inflation is not None:
+            new = replace(new, dispersion=first.dispersion)
+        start = Optimum(Objective(design, new), optimum.theta)
+        optimum = improve(start.objective, start.theta)
+        move = optimum.theta - start.theta
+        trust, last_move = trust / 2 if move @ last_move < 0 else trust, move
+        moved = np.abs(np.log(np.divide(new.dispersion, old.dispersion))).max()
+        if moved < 0.005 and start.cost - optimum.cost < 0.002:
             break
     return optimum
 
@@ -85,7 +108,7 @@ def polish(optimum: Optimum) -> tuple[Optimum, lmfit.minimizer.MinimizerResult]:
     objective, design = optimum.objective, optimum.design
     parameters = lmfit.Parameters()
     for index, (unknown, value) in enumerate(zip(design.unknowns, optimum.theta, strict=True)):
-        name = f"change_{index}" if unknown.kind == "change" else unknown.name
+        name = unknown.name if unknown.name.isidentifier() else f"{unknown.kind}_{index}"
         parameters.add("log_" * unknown.is_log + name, value, min=unknown.low, max=unknown.high)
 
     def point(values: lmfit.Parameters) -> Array:
@@ -96,9 +119,8 @@ def polish(optimum: Optimum) -> tuple[Optimum, lmfit.minimizer.MinimizerResult]:
         return found if np.isfinite(found).all() else np.full_like(found, _PENALTY)
 
     def jacobian(values: lmfit.Parameters) -> Array:
-        return np.vstack(
-            [objective.linearise(point(values))[1][0].T, np.diag(objective.prior_weight)]
-        )
+        transposed: Array = objective.linearise(point(values))[1][0]
+        return transposed.T
 
     with warnings.catch_warnings():
         # lmfit takes roots of a covariance that is singular when there are no priors.

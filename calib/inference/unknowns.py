@@ -11,7 +11,7 @@ from calib.errors import InputError, suggest
 from calib.inference.settings import Settings
 from calib.models import Model, Prior, Quantity
 
-Kind = Literal["parameter", "initial", "alpha", "walk", "change", "weekday"]
+Kind = Literal["parameter", "initial", "alpha", "walk", "roughness", "change", "weekday"]
 
 _OPENING_CASES = 5.0
 """Priors on initial states suit a window that opens with up to this many cases a day."""
