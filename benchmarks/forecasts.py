@@ -25,11 +25,11 @@ from calib.forecast.quantiles import Forecast
 
 START, END, EVERY = "2020-06-07", "2022-10-02", 35
 CHOICES = {
-    "rising_days": (7.0, 10.0, 14.0, 21.0),
-    "overshoot": (0.0, 0.5, 0.75, 1.0),
+    "reporting": (0.1, 0.15, 0.2, 0.25),
+    "drift": (0.05, 0.1, 0.15, 0.2),
+    "rising_days": (7.0, 10.0, 14.0),
+    "overshoot": (0.5, 0.75, 1.0),
     "falling_days": (7.0, 14.0, 28.0),
-    "drift": (0.04, 0.08, 0.12),
-    "reporting": (0.02, 0.05, 0.1),
 }
 LEAST_COVERAGE = 0.85
 Case = tuple[backtest.Origin, calib.Fit | None]
@@ -74,7 +74,8 @@ def tune(countries: list[calib.CaseSeries]) -> None:
             print(
                 asdict(outlook), relative.round(3), scores[:, 2].mean(axis=0).round(2), flush=True
             )
-            return float(relative.mean() + (scores[:, 2].mean(axis=0).min() < LEAST_COVERAGE))
+            shortfall = max(0, LEAST_COVERAGE - scores[:, 2].mean(axis=0).min())
+            return float(relative.mean() + 5 * shortfall)
 
         best = Outlook()
         for name, values in CHOICES.items():

@@ -24,15 +24,15 @@ _DRAWS = 1024
 class Outlook:
     """What is assumed of the future. `benchmarks/forecasts.py tune` chose the values."""
 
-    rising_days: float = 10.0
+    rising_days: float = 7.0
     """The time scale on which an R above 1 falls back."""
-    overshoot: float = 0.75
+    overshoot: float = 1.0
     """How far below 1 it then goes, as a share of its log: waves turn and do not just flatten."""
-    falling_days: float = 14.0
+    falling_days: float = 7.0
     """The time scale on which an R below 1 returns to 1."""
-    drift: float = 0.08
+    drift: float = 0.1
     """The weekly standard deviation of log transmission."""
-    reporting: float = 0.05
+    reporting: float = 0.2
     """The weekly standard deviation of the log of the reported share."""
     tails: float = 5.0
     """The degrees of freedom of both, which are Student's t."""
@@ -55,9 +55,8 @@ def quantiles(fit: Fit, outlook: Outlook) -> Array:
     optimum, rng = optimum_of(fit), np.random.default_rng(fit.settings.seed)
     design = optimum.design
     # Days with no report can lie between the last observation and the window's end.
-    edges = int((fit.series.dates[-1] - fit.observations.origin).astype(int)) + 7 * np.arange(
-        len(HORIZONS) + 1
-    )
+    end = int((fit.series.dates[-1] - fit.observations.origin).astype(int))
+    edges = end + 7 * np.arange(len(HORIZONS) + 1)
     days = int(edges[-1])
 
     def log_totals(theta: Array, shift: Array) -> Array:

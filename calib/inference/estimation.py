@@ -55,10 +55,8 @@ def estimate(
         coarse, fine = (d.expected(optimum.theta[None])[0] for d in (optimum.design, finer))
         error = float(np.nan_to_num(np.max(np.abs(coarse - fine) / (fine + 1)), nan=1.0))
         # A search that has run into the edge of stability may have stopped short because of it.
-        cramped = (
-            design.solver.stable_steps(design.values(optimum.theta[None, : len(design.centre)]))
-            > 1.3 * design.steps
-        )
+        needed = design.solver.stable_steps(optimum.design.values(optimum.theta[None]))
+        cramped = needed > 1.3 * design.steps
         if settings.step or attempt == 3 or (error <= STEP_TOLERANCE and not cramped):
             break
         design = replace(design, steps=design.steps * (2 if error < 3 * STEP_TOLERANCE else 4))
