@@ -49,9 +49,15 @@ def make_folder(folder: Path) -> Path:
     return folder
 
 
-def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
-    """Write files into a folder in order, each whole or not at all, and return their paths."""
+def write_files(folder: Path, files: Mapping[str, bytes], replacing: str = "") -> list[Path]:
+    """Write files into a folder in order, each whole or not at all, and return their paths.
+
+    Outputs that match `replacing` but are not among the files are deleted, being out of date.
+    """
     make_folder(folder)
+    for old in folder.glob(replacing) if replacing else ():
+        if old.name not in files and old.suffix in (".csv", ".png", ".svg", ".pdf"):
+            old.unlink()
     for name, content in files.items():
         try:
             write_atomically(folder / name, content)

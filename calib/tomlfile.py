@@ -101,7 +101,7 @@ class TomlFile:
 
 
 def _split(dotted: str) -> Key:
-    return tuple(part.strip().strip("\"'") for part in dotted.split("."))
+    return tuple(part.strip().strip("\"'").replace("-", "_") for part in dotted.split("."))
 
 
 def _sentence(problem: str) -> str:

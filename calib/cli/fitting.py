@@ -10,6 +10,7 @@ from calib import escaping
 from calib.cli.console import show, tell, warn, wrote
 from calib.cli.groups import Without, listed
 from calib.cli.options import (
+    DEFAULT_MODEL,
     Country,
     Data,
     FigureFormat,
@@ -31,7 +32,7 @@ def fit(
     country: Country = None,
     *,
     out: Out = None,
-    model: ModelOption = "quarantine",
+    model: ModelOption = DEFAULT_MODEL,
     data: Data,
     last: Last = None,
     fitting: Fitting,
@@ -80,7 +81,7 @@ def compare(
     show(f"{series.name}: {series.provenance.describe()}\n\n{comparison_summary(result)}")
     warn(
         [
-            *series.warnings,
+            *(f"In the best fit: {warning}" for warning in result.best.warnings),
             *(f"{c.model} under {c.operator}: {c.problem}" for c in result.candidates if c.problem),
         ]
     )
@@ -91,7 +92,7 @@ def forecast(
     country: Country = None,
     *,
     out: Out = None,
-    model: ModelOption = "quarantine",
+    model: ModelOption = DEFAULT_MODEL,
     saved: Annotated[
         Path | None, text("PATH", "Forecast from a saved fit instead.", "--fit")
     ] = None,
@@ -105,13 +106,14 @@ def forecast(
     The fit covers the 84 days to --end or to the last report, unless --start or --last is given.
     """
     from calib import inference
-    from calib.forecast.prediction import FIT_DEFAULTS, WINDOW_DAYS, predict
+    from calib.forecast.prediction import FIT_DEFAULTS, WINDOW_DAYS, predict, require_forecastable
     from calib.report.fit_text import forecast_summary
 
     if saved is None:
+        require_forecastable(inference.Settings.of(**fitting.keywords()))
         series = data.load(country, last=WINDOW_DAYS if last is None and not data.start else last)
         result = inference.fit(series, model, **FIT_DEFAULTS | fitting.keywords())
-    elif country or last or data != Data() or fitting != Fitting():
+    elif country or last or model != DEFAULT_MODEL or data != Data() or fitting != Fitting():
         raise InputError("A saved fit brings its own data and settings. Give --fit alone.")
     else:
         result = inference.Fit.load(saved)

@@ -8,7 +8,16 @@ from typer import Argument, Option
 from calib import escaping
 from calib.cli.console import show, warn, wrote
 from calib.cli.groups import Without, listed, pairs
-from calib.cli.options import Dynamics, FigureFormat, Format, Json, ModelArgument, Out, text
+from calib.cli.options import (
+    DEFAULT_MODEL,
+    Dynamics,
+    FigureFormat,
+    Format,
+    Json,
+    ModelArgument,
+    Out,
+    text,
+)
 from calib.errors import InputError
 from calib.paths import write_files
 
@@ -19,7 +28,7 @@ _Saved = Annotated[
 
 
 def simulate(
-    model: ModelArgument = "quarantine",
+    model: ModelArgument = None,
     *,
     days: Annotated[int, Option(metavar="N", help="How many days to run.")] = 120,
     dynamics: Dynamics,
@@ -28,7 +37,7 @@ def simulate(
     """Run a model, and print each state by day as CSV."""
     from calib import solvers
 
-    result = solvers.simulate(alias or model, days, **dynamics.keywords())
+    result = solvers.simulate(_one_of(model, alias) or DEFAULT_MODEL, days, **dynamics.keywords())
     names = [*result.model.states, "cases"]
     rows = zip(range(days + 1), *(result[name].tolist() for name in names), strict=True)
     show("\n".join([",".join(["t", *names]), *(",".join(map(repr, row)) for row in rows)]))
@@ -36,7 +45,7 @@ def simulate(
 
 
 def analyse(
-    model: ModelArgument = "quarantine",
+    model: ModelArgument = None,
     *,
     as_json: Json = False,
     out: Annotated[
@@ -58,7 +67,7 @@ def analyse(
     from calib.report.analysis_text import analysis_summary
     from calib.solvers import analysis
 
-    chosen = load_model(alias or model)
+    chosen = load_model(_one_of(model, alias) or DEFAULT_MODEL)
     found = analysis.analyse(chosen, controls=listed(control), **dynamics.keywords())
     show(found.to_json() if as_json else analysis_summary(found))
     if out or not as_json:
@@ -77,10 +86,7 @@ def analyse(
 
 
 def sweep(
-    model: Annotated[
-        str | None,
-        Argument(help="A model, as for simulate. Default: quarantine.", show_default=False),
-    ] = None,
+    model: ModelArgument = None,
     *,
     saved: _Saved = None,
     out: Out = None,
@@ -116,13 +122,13 @@ def sweep(
     from calib.report.files import sweep_files
     from calib.solvers import sweeps
 
-    name, base = alias or model, Fit.load(saved) if saved else None
+    name, base = _one_of(model, alias), Fit.load(saved) if saved else None
     if base and name not in (None, base.model.name):
         raise InputError(
             f"The saved fit is of the {base.model.name} model, not {name}. Give --fit alone."
         )
     result = sweeps.sweep(
-        base or name or "quarantine",
+        base or name or DEFAULT_MODEL,
         days,
         alphas=",".join(alphas) if alphas else None,
         vary=pairs("--vary", vary, "gamma1=0.1,0.2"),
@@ -142,7 +148,8 @@ def sweep(
     if base:
         warn(["These runs use the fit's best estimates, and so leave out its uncertainty."])
     title = base.series.name if base else result.runs.model.name
-    wrote(write_files(out or Path("results", f"{escaping.file_name(title)}-sweep"), files))
+    folder = out or Path("results", f"{escaping.file_name(title)}-sweep")
+    wrote(write_files(folder, files, replacing="contour.*"))
 
 
 def models(
@@ -155,7 +162,14 @@ def models(
     from calib.models import builtin_names, load_model
     from calib.report.text import labelled
 
-    if name := alias or model:
+    if name := _one_of(model, alias):
         show(load_model(name).text, end="")
     else:
         show(labelled((name, load_model(name).description) for name in builtin_names()))
+
+
+def _one_of(argument: str | None, option: str | None) -> str | None:
+    """Return the model, which may be given as the argument or with --model."""
+    if argument and option and argument != option:
+        raise InputError(f"Two models are named: {argument} and {option}. Give one.")
+    return argument or option

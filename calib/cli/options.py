@@ -25,13 +25,17 @@ class Format(StrEnum):
     pdf = "pdf"
 
 
+DEFAULT_MODEL = "quarantine"
 _MODEL_HELP = "A built-in model (see `calib models`) or a .toml file."
 Country = Annotated[
     str | None, Argument(help="A name or ISO code, or a region in --data.", show_default=False)
 ]
-ModelArgument = Annotated[str, Argument(help=_MODEL_HELP)]
+ModelArgument = Annotated[str | None, Argument(help=f"{_MODEL_HELP} Default: {DEFAULT_MODEL}.")]
 ModelOption = Annotated[str, Option("--model", metavar="NAME_OR_FILE", help=_MODEL_HELP)]
-Out = Annotated[Path | None, text("DIR", "Where to write. Default: a folder under results/.")]
+Out = Annotated[
+    Path | None,
+    Option(metavar="DIR", file_okay=False, help="Where to write. Default: under results/."),
+]
 FigureFormat = Annotated[Format, Option(help="Write figures in this format.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Jobs = Annotated[int | None, text("N", "Processes to use. Default: all cores.")]
@@ -174,7 +178,8 @@ class Fitting(Dynamics):
         Option(help="Fit weekday effects. Default: if the counts show them.", show_default=False),
     ] = None
     uncertainty: Annotated[
-        str | None, text("profile|mcmc|quick", "How to find intervals. Default: profile.")
+        str | None,
+        text("profile|mcmc|quick", "How to find intervals. Default: profile; quick for forecasts."),
     ] = None
     mcmc_steps: Annotated[int | None, text("N", "Steps of each MCMC walker. Default: 8000.")] = None
     min_alpha: Annotated[float | None, text("X", "The least α to consider. Default: 0.5.")] = None

@@ -11,6 +11,7 @@ from calib import escaping
 from calib.cli.console import show, tell, warn, wrote
 from calib.cli.groups import Without, listed
 from calib.cli.options import (
+    DEFAULT_MODEL,
     Data,
     Fitting,
     Jobs,
@@ -87,6 +88,8 @@ def history(
     from calib.runs.store import open_store
     from calib.runs.summary import history_summary
 
+    if as_json + as_csv + (export is not None) + (repeat is not None) > 1:
+        raise InputError("Give only one of --json, --csv, --export and --repeat.")
     with open_store(out) as store:
         rows = [row for row in store.listing() if bool(row["problem"]) == failed]
         chosen = repeat if export is None else export
@@ -97,14 +100,10 @@ def history(
             tell(f"The stored fit has R0 {fit.r0}.")
             fit = fit.repeat()
         show(fit_summary(fit))
-        ahead = (
-            {"forecast.csv": stored.forecast.encode()} if stored.forecast and repeat is None else {}
-        )
-        wrote(
-            write_files(
-                out / f"{'fit' if repeat is None else 'repeat'}_{stored.id}", fit_files(fit) | ahead
-            )
-        )
+        files = fit_files(fit)
+        if stored.forecast and repeat is None:
+            files["forecast.csv"] = stored.forecast.encode()
+        wrote(write_files(out / f"{'fit' if repeat is None else 'repeat'}_{stored.id}", files))
         return
     if country:
         from calib.cases.countries import asked_for
@@ -112,15 +111,13 @@ def history(
         known = asked_for(country)
         wanted = {country.casefold(), (known.name if known else country).casefold()}
         rows = [row for row in rows if row["country"].casefold() in wanted]
+        if not rows:
+            raise InputError(f'The history lists no such fit of "{country}".')
     if as_json:
         show(json.dumps(rows, indent=1, allow_nan=False))
     elif as_csv:
-        show(
-            csv(
-                pd.DataFrame(rows).map(lambda x: " ".join(x) if isinstance(x, list) else x)
-            ).decode(),
-            end="",
-        )
+        flat = pd.DataFrame(rows).map(lambda x: " ".join(x) if isinstance(x, list) else x)
+        show(csv(flat).decode(), end="")
     else:
         show(history_summary(rows))
 
@@ -131,7 +128,7 @@ def backtest(
     ] = None,
     *,
     out: Out = None,
-    model: ModelOption = "quarantine",
+    model: ModelOption = DEFAULT_MODEL,
     every: Annotated[int, Option(metavar="DAYS", min=1, help="The gap between origins.")] = 28,
     data: Data,
     last: Last = None,

@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.errors import InputError, RunError
 from calib.forecast.quantiles import HORIZONS, LEVELS, Forecast
-from calib.inference import Fit
+from calib.inference import Fit, Settings
 from calib.inference.intervals import r_t_of
 from calib.inference.objective import differentiate
 from calib.inference.result import optimum_of
@@ -40,16 +40,27 @@ class Outlook:
 
 def predict(fit: Fit) -> Forecast:
     """Forecast weekly case totals for the four weeks after the fitted window."""
-    return Forecast(fit.series, quantiles(fit, Outlook()), fit.series.warnings)
+    # A forecast reports no R0, so doubts about that alone are left out.
+    warnings = [warning for warning in fit.warnings if "R0" not in warning]
+    if fit.has_long_memory:
+        warnings.append(
+            "Under this operator the forecast only carries the last transmission forward, which "
+            "overshoots when a wave turns. Check it with `calib backtest`, or use --operator cf."
+        )
+    return Forecast(fit.series, quantiles(fit, Outlook()), tuple(warnings))
 
 
-def quantiles(fit: Fit, outlook: Outlook) -> Array:
-    """Return the quantiles by week and level."""
-    if fit.settings.observe or fit.settings.loss == "cumulative" or fit.settings.scheme == "series":
+def require_forecastable(settings: Settings) -> None:
+    if settings.observe or settings.loss == "cumulative" or settings.scheme == "series":
         raise InputError(
             "A forecast needs a fit to new cases: leave out --observe, --loss cumulative and "
             "--scheme series."
         )
+
+
+def quantiles(fit: Fit, outlook: Outlook) -> Array:
+    """Return the quantiles by week and level."""
+    require_forecastable(fit.settings)
     if not fit.converged:
         raise RunError("The fit did not converge, so it cannot be forecast from.")
     optimum, rng = optimum_of(fit), np.random.default_rng(fit.settings.seed)
@@ -81,7 +92,9 @@ def quantiles(fit: Fit, outlook: Outlook) -> Array:
     )
 
     def settling(theta: Array) -> Array:
-        now = r_t_of(design, theta)[:, -1] if fit.curves.r_t else np.ones(len(theta))
+        # With long memory R = 1 does not mark steady cases, so it is no level to settle at.
+        settles = fit.curves.r_t is not None and not fit.has_long_memory
+        now = r_t_of(design, theta)[:, -1] if settles else np.ones(len(theta))
         shift: Array = reach * np.expm1(-ahead / pace) * np.log(np.maximum(now, 0.05))
         return shift
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from calib.inference.effects import WEEKDAY_LEVEL
 from calib.inference.estimation import AIC_MARGIN, STEP_TOLERANCE
 from calib.inference.optimum import Optimum
 from calib.models.reproduction import why_no_r0
@@ -86,6 +87,11 @@ def _reproduction(fit: "Fit", optimum: Optimum) -> Iterator[str]:
 
 
 def _transmission(fit: "Fit") -> Iterator[str]:
+    if fit.has_long_memory and fit.curves.r_t is not None:
+        yield (
+            "With long memory, cases can fall while R(t) is above 1, so do not read growth from "
+            "it. Look at the fitted curve."
+        )
     if not fit.point.varying:
         return
     if fit.alpha_test.p_value is not None and fit.alpha_test.p_value < 0.05:
@@ -129,7 +135,7 @@ def _residuals(fit: "Fit") -> Iterator[str]:
             f"Varying transmission fits somewhat better (by {found.varying_gain:.1f} in AIC), "
             "though not clearly. See whether the answer holds with --transmission varying."
         )
-    if found.weekday_p_value < 0.001 and not point.weekday:
+    if found.weekday_p_value < WEEKDAY_LEVEL and not point.weekday:
         yield "The counts follow a weekday pattern that this fit leaves out. Try --weekday."
     elif point.weekday and settings.weekday is None:
         yield "The counts follow a weekday pattern, so one was fitted. --no-weekday leaves it out."
@@ -166,8 +172,14 @@ def _parameters(fit: "Fit", optimum: Optimum) -> Iterator[str]:
             "No initial state is estimated, so R0 must make up for any error in the model file's "
             "[initial] values. Give an infected state bounds there, or confirm it with --init."
         )
+    people = float(design.values(optimum.theta[None])["N0"][0]) * fit.model.unit
+    if fit.series.population and abs(people / fit.series.population - 1) > 0.05:
+        yield (
+            f"With {fit.model.susceptible}(0) held, the model has {people:,.0f} people, not the "
+            f"population of {fit.series.population:,.0f}."
+        )
     if fit.series.population is None and design.population is not None:
         yield (
             "The population is not known, so the model file's "
-            f"{design.population * fit.model.unit:,.0f} was used. Pass --population."
+            f"{people:,.0f} was used. Pass --population."
         )

@@ -66,6 +66,12 @@ class Comparison:
         return frame.sort_values("aic", kind="stable", ignore_index=True)
 
     @property
+    def best(self) -> Fit:
+        """The fit with the least AIC."""
+        fits = [each.fit for each in self.candidates if each.fit]
+        return min(fits, key=lambda found: found.goodness.aic)
+
+    @property
     def verdict(self) -> str:
         """Whether a fractional operator beats the ordinary derivative, in one sentence."""
         fitted = [(each, each.fit.goodness.aic) for each in self.candidates if each.fit]
@@ -76,17 +82,25 @@ class Comparison:
         (plain, plain_aic), (best, best_aic) = (
             min(g, key=lambda p: p[1]) for g in (ordinary, fractional)
         )
-        if plain_aic - best_aic < _CLEAR:
+        assert best.fit and plain.fit
+        # As in a fit's own test, autocorrelated residuals count for less.
+        extra = 2 * (
+            best.fit.goodness.effective_parameters - plain.fit.goodness.effective_parameters
+        )
+        gain = (plain_aic - best_aic + extra) / best.fit.point.noise.inflation - extra
+        if gain < _CLEAR:
             return f"No fractional model is clearly better than the ordinary {plain.model} model."
-        gain = f"{best.model} under {best.operator} beats every ordinary model"
-        gain += f" by {plain_aic - best_aic:.1f} in AIC"
-        if best.fit and best.fit.point.varying:
-            gain += " (a gain that can come from the varying transmission, and not from memory)"
-        if best.holdout_error is None or plain.holdout_error is None:
-            return f"{gain}."
-        if best.holdout_error < plain.holdout_error:
-            return f"{gain}, and predicts the held-out days better."
-        return f"{gain}, but does not predict the held-out days better."
+        held_out = ""
+        if best.holdout_error is not None and plain.holdout_error is not None:
+            wins = best.holdout_error < plain.holdout_error
+            held_out = (
+                f", {'and predicts' if wins else 'but does not predict'} held-out days better"
+            )
+        return (
+            f"{best.model} under {best.operator} beats every ordinary model by {gain:.1f} in AIC "
+            f"after allowing for autocorrelation{held_out}; a wrong model, prior or shape of "
+            "transmission can cause that as well as memory."
+        )
 
     def __repr__(self) -> str:
         return f"<Comparison of {len(self.candidates)} fits: {self.verdict}>"
@@ -108,7 +122,10 @@ def compare(
     if not 1 <= holdout <= data.end[-1] / 2:
         raise InputError(f"--holdout must be from 1 to {data.end[-1] // 2} days, half the window.")
     training = data.series.between(data.series.times[0], data.times[-1] - holdout)
-    pairs = list(product(map(load_model, models), operators))
+    loaded = [load_model(model) for model in models]
+    if len({model.name for model in loaded}) < len(loaded):
+        raise InputError("Two of the models have the same name. Give each file its own `name`.")
+    pairs = list(product(loaded, dict.fromkeys(operators)))
     if not pairs:
         raise InputError("Name at least one model and one operator to compare.")
     chosen: dict[str, dict[str, Any]] = {

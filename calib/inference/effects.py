@@ -13,6 +13,8 @@ from calib.models.model import Array
 WALK_SD = 0.15
 """The prior guess at how far log transmission moves in a week."""
 CHANGE_DAYS = 4
+WEEKDAY_LEVEL = 1e-4
+"""Strict, because the test is a little eager: neighbouring days share their weekly mean."""
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 WEEKDAY_CONTRASTS: Array = helmert(7)
 

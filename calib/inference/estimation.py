@@ -8,7 +8,7 @@ import numpy as np
 
 from calib import progress
 from calib.cases import Observations
-from calib.errors import InputError
+from calib.errors import InputError, RunError
 from calib.inference import effects, profiles, residuals, search
 from calib.inference.design import Design
 from calib.inference.optimum import Optimum
@@ -61,6 +61,12 @@ def estimate(
             break
         design = replace(design, steps=design.steps * (2 if error < 3 * STEP_TOLERANCE else 4))
 
+    if not coarse.sum() > 1e-3 * observations.cases.sum():
+        raise RunError(
+            f"At its best the {model.name} model makes almost no cases, so there is nothing to "
+            "estimate. Check the values held with --set and --init: someone must be infected."
+        )
+
     progress.report("Allowing for autocorrelation", 2, _STAGES)
     optimum = search.settle(optimum, residuals.inflation(optimum))
     for attempt in range(3):
@@ -88,7 +94,10 @@ def _first_design(model: Model, observations: Observations, settings: Settings) 
         raise InputError("--weekday needs daily counts of new cases.")
     weekday = settings.weekday
     if weekday is None:
-        weekday = settings.loss != "cumulative" and effects.weekday_p_value(observations) < 1e-4
+        weekday = (
+            settings.loss != "cumulative"
+            and effects.weekday_p_value(observations) < effects.WEEKDAY_LEVEL
+        )
     design = Design(model, observations, settings, varying=False, weekday=weekday, steps=1)
     if (settings.transmission == "varying" or settings.change_points) and not _can_vary(design):
         raise InputError(
@@ -100,11 +109,29 @@ def _first_design(model: Model, observations: Observations, settings: Settings) 
             "Nothing is left to estimate. Give a parameter bounds in the model file, hold "
             "fewer of them, or use `calib simulate`."
         )
+    _check_population(design)
     # Without priors the search may go wherever the bounds allow.
     reach = design.bounds[1] if not settings.priors else design.centre
     rates = np.where([u.kind == "parameter" for u in design.unknowns], reach, design.centre)
     steps = design.solver.stable_steps(design.values(rates[None]))
     return replace(design, steps=settings.dynamics.steps_per_day or min(max(4, steps), 64))
+
+
+def _check_population(design: Design) -> None:
+    """Refuse more cases than people, unless the model lets people be infected twice."""
+    model, counts = design.model, design.observations.cases
+    people = float(design.values(design.centre[None])["N0"][0]) * model.unit
+    reached = set(model.infected)
+    for _ in model.states:
+        reached |= {flow.target for flow in model.flows if flow.source in reached and flow.target}
+    repeats = model.susceptible in reached and not design.settings.observe
+    most = counts.max() if design.settings.observe else counts.sum()
+    # Noise alone can carry a total somewhat past the population.
+    if most > 1.25 * people and not repeats:
+        raise InputError(
+            f"The window has {most:,.0f} cases, but the model has only {people:,.0f} people. "
+            "Check --population and --init, and that the counts are not cumulative."
+        )
 
 
 def _can_vary(design: Design) -> bool:

@@ -59,4 +59,6 @@ def growth_r0(optimum: Optimum, rate: Estimate) -> Estimate:
         numbers.append(
             float(reproduction_number(design.model, values)[0] / radius) if radius else 0.0
         )
+    if numbers[0] == 0 or (order[0] < 1 and rate.value < 0):
+        return Estimate()
     return Estimate(numbers[0], numbers[1], numbers[2], "curvature")

@@ -66,6 +66,11 @@ class Fit:
         """The kind of transmission that was fitted: "constant" or "varying"."""
         return "varying" if self.point.varying else "constant"
 
+    @property
+    def has_long_memory(self) -> bool:
+        """Whether the fitted operator has a power-law kernel: `abc` or `caputo`, with α below 1."""
+        return self.settings.operator in ("abc", "caputo") and (self.alpha.value or 1) < 0.99
+
     @cached_property
     def lmfit_result(self) -> "lmfit.minimizer.MinimizerResult":
         """lmfit's own result, on the log scale. A loaded fit gets it by resuming at its optimum."""

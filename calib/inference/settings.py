@@ -61,6 +61,8 @@ class Settings(BaseModel):
                 flag = "--" + name.replace("_", "-")
                 message = f"{flag} cannot be {fault['input']!r}. {fault['msg']}."
             raise InputError(message) from error
+        if settings.prior and not settings.priors:
+            raise InputError("--prior has no effect with --no-priors. Leave one of them out.")
         settings.dynamics.check_order(1.0 if settings.alpha is None else settings.alpha)
         return settings
 

@@ -40,8 +40,8 @@ def dumps(fit: Fit) -> str:
         "data": {
             **vars(series.provenance),
             "series_sha256": series.digest,
-            "start": data.times[0].item(),
-            "end": data.times[-1].item(),
+            "start": series.times[0].item(),
+            "end": series.times[-1].item(),
             "total_cases": _total(data),
             "population": series.population,
             "window_rule": data.window_rule,

@@ -50,7 +50,9 @@ def check_names(model: Model, settings: Settings) -> None:
                 + suggest(name, quantities)
             )
         if name in held:
-            raise InputError(f"{name} cannot be both held at a value and estimated.")
+            raise InputError(
+                f"{name} cannot be both held (--set, --init) and estimated (--estimate, --prior)."
+            )
         if name == model.susceptible:
             raise InputError(f"{name}(0) is the rest of the population. Set --population instead.")
 

@@ -128,6 +128,8 @@ class Model:
             np.broadcast_shapes(*(np.shape(value) for value in values.values()))
         except ValueError as error:
             raise InputError("Arrays of values must all have the same length.") from error
+        if np.any(values["reporting"] > 1):
+            raise InputError("reporting is a fraction, so it cannot be above 1. For 30%, give 0.3.")
         values["N0"] = sum(values[state] for state in self.people)
         if np.any(values["N0"] <= 0):
             raise InputError(f"The initial states of {self.name} hold nobody.")

@@ -1,5 +1,6 @@
 """Fits, comparisons and forecasts in words. The terminal and the report share them."""
 
+from statistics import median
 from typing import Any
 
 from calib.forecast import Forecast
@@ -12,7 +13,8 @@ from calib.solvers.dynamics import OPERATORS
 def context(fit: Fit) -> dict[str, str]:
     """Say what was fitted to what."""
     data, series, gain = fit.observations, fit.series, fit.diagnostics.varying_gain
-    span = f"{series.spell(data.dates[0])} to {series.spell(data.dates[-1])}"
+    first = data.dates[0] if series.level else data.origin + 1
+    span = f"{series.spell(first)} to {series.spell(data.dates[-1])}"
     amount = f"{data.cases.sum():,.0f} cases"
     if fit.settings.observe:
         amount = f"{len(data)} readings of {fit.settings.observe}"
@@ -45,6 +47,9 @@ def goodness(fit: Fit) -> list[tuple[str, str]]:
     ]
     if fit.settings.deaths:
         shares.append(f"deaths {number(found.r2_deaths)}")
+    period = round(median(fit.observations.end - fit.observations.begin))
+    if period > 1 and not fit.settings.observe:
+        shares[0] += f" (of averages over {period} days)"
     scores = f"log-likelihood {found.log_likelihood:,.1f}, AIC {found.aic:,.1f}"
     return [("R²", ", ".join(shares)), ("Error", f"RMSE {found.rmse:,.1f} a day, {scores}")]
 

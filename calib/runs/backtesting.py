@@ -10,7 +10,7 @@ from calib import progress
 from calib.cases import CaseSeries, load, load_all
 from calib.errors import InputError, RunError
 from calib.forecast import backtest
-from calib.forecast.prediction import FIT_DEFAULTS, WINDOW_DAYS
+from calib.forecast.prediction import FIT_DEFAULTS, WINDOW_DAYS, require_forecastable
 from calib.inference import Settings
 from calib.inference.unknowns import check_names
 from calib.models import load_model
@@ -33,15 +33,17 @@ def run_backtest(
     settings = Settings.of(**FIT_DEFAULTS | keywords)
     chosen = load_model(model).accepting(settings.parameters)
     check_names(chosen, settings)
+    require_forecastable(settings)
     notes = []
-    if list(countries) in ([], ["all"]) and "population" not in reading:
+    if [name.lower() for name in countries] in ([], ["all"]) and "population" not in reading:
         everyone = list(load_all(**reading))
         notes += [
             f"Left out {s.name}: {s.reason}" for s in everyone if not isinstance(s, CaseSeries)
         ]
         series = [s for s in everyone if isinstance(s, CaseSeries)]
     else:
-        series = [load(name or None, **reading) for name in countries or [""]]
+        named = (load(name or None, **reading) for name in countries or [""])
+        series = list({each.name: each for each in named}.values())
     notes += dict.fromkeys(text for s in series for text in (s.provenance.describe(), *s.warnings))
     origins = [origin for each in series for origin in backtest.origins(each, start, end, every)]
     if not origins:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import fields
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -141,6 +142,21 @@ def read_pipeline(path: Path, overrides: Mapping[str, Any]) -> Pipeline:
     except InputError as error:
         flag = str(error).split()[0].removeprefix("--")
         raise file.error((flag,), str(error)) from error
+    if pipeline.data and not Path(pipeline.data).expanduser().is_file():
+        raise file.error(("data",), f"there is no file {pipeline.data}")
+    days = []
+    for key in ("start", "end"):
+        if text := getattr(pipeline, key):
+            try:
+                days.append(
+                    int(text) if len(text) < 8 else datetime.fromisoformat(text).toordinal()
+                )
+            except ValueError:
+                raise file.error(
+                    (key,), f'{key} "{text}" is not a date. Write YYYY-MM-DD'
+                ) from None
+    if days != sorted(days):
+        raise file.error(("start",), f"start {pipeline.start} is after end {pipeline.end}")
     if pipeline.last and pipeline.start:
         raise file.error(("last",), "give a fixed `start` or a trailing `last`, not both")
     if not (pipeline.countries or pipeline.data or pipeline.study):

@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 from calib import escaping, progress
 from calib.cases import CaseSeries, Unreadable, load, load_all, prepare
 from calib.errors import InputError
+from calib.forecast.prediction import require_forecastable
 from calib.inference import Settings
 from calib.inference.unknowns import check_names
 from calib.models import load_model
@@ -46,6 +47,9 @@ def refit(
                 datetime.now(UTC).date(),
             )
             write_files(out, {"index.html": page.encode()})
+    if all(outcome.status == "no data" for outcome in run.outcomes):
+        why = f" {run.outcomes[0].problem}" if run.outcomes else ""
+        raise InputError(f"No country has enough data in the window.{why}")
     return sorted(run.outcomes, key=lambda outcome: outcome.folder)
 
 
@@ -70,6 +74,8 @@ class _Run:
         self.settings = Settings.of(**pipeline.keywords())
         self.model = load_model(pipeline.model).accepting(self.settings.parameters)
         check_names(self.model, self.settings)
+        if pipeline.forecast:
+            require_forecastable(self.settings)
         self.everyone = [name.lower() for name in pipeline.countries] == ["all"]
         self.sources = load_all(**pipeline.reading) if self.everyone else self._named()
         self.outcomes: list[Outcome] = []
@@ -155,17 +161,16 @@ class _Run:
     def _restore(self, job: jobs.Job, stored: Stored) -> None:
         """Write a stored fit's files again if they are missing or show another fit."""
         folder = self.out / job.folder
-        present = all((folder / name).is_file() for name in ("result.json", "report.html"))
-        if not stored.problem and not (
-            present
-            and (folder / "result.json").read_bytes().decode(errors="replace") == stored.result
-        ):
+        if stored.problem:
+            return
+        names = ["result.json", "report.html", "fit.csv", "fit.png"]
+        names += ["forecast.csv", "forecast.png"] if stored.forecast else []
+        present = all((folder / name).is_file() for name in names)
+        if not present or (folder / names[0]).read_text("utf-8", "replace") != stored.result:
             self._publish(job.folder, jobs.render(stored.fit(), job.forecast)[0])
 
     def _publish(self, folder: str, files: Files) -> None:
-        for outdated in {"forecast.csv", "forecast.png"} - files.keys():
-            (self.out / folder / outdated).unlink(missing_ok=True)
-        write_files(self.out / folder, files)
+        write_files(self.out / folder, files, replacing="forecast.*")
 
     def _note(self, store: Store, run: int, outcome: Outcome) -> None:
         store.record(run, outcome)

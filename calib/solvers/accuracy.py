@@ -53,6 +53,8 @@ def solve_accurately(
     if not solution.solved.all() or error > 0.5:
         raise RunError(_diagnosis(solver, values, alpha) or _last_resort(solver, steps))
     warnings = list(_negative_states(solution, solver.model.states))
+    if not any(flow.counts == "cases" for flow in solver.model.flows):
+        warnings.append('No flow has counts = "cases", so `cases` stays at 0.')
     cases = solution.paths["cases"]
     if np.any(cases < (1 - 1e-4) * np.maximum.accumulate(cases)):
         warnings.append(

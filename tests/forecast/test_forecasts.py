@@ -83,3 +83,12 @@ def test_the_trend_fades():
     weeks = 1e6 * 1.2 ** np.arange(12)
     expected = weeks[-1] * 1.2 ** np.cumsum(0.7 ** np.arange(1, 5))
     assert rivals.damped_trend(weeks)[:, MEDIAN] == pytest.approx(expected, rel=1e-5)
+
+
+def test_long_memory_is_carried_forward_with_the_fits_warnings():
+    series = calib.load("morocco", offline=True, end="2020-08-03").last(84)
+    fit = calib.fit(series, operator="caputo", alpha=0.7, **FIT_DEFAULTS)
+    forecast = calib.predict(fit)
+    own = np.diff(fit.simulate(84 + 28)["cases"][84::7])
+    assert forecast.quantiles[:, MEDIAN] == pytest.approx(own, rel=0.2)
+    assert sum("long memory" in w or "carries" in w for w in forecast.warnings) == 2

@@ -97,9 +97,17 @@ def test_a_comparison_finds_the_operator_that_made_the_data(outbreak):
         ({"estimate": ["beta"], "parameters": {"beta": 1}}, "both held"),
         ({"change_points": ["2021-01-01"]}, "not inside the window"),
         ({"change_points": ["March"]}, "must be a date"),
+        ({"init": {"S": 1000}}, "only 1,0"),
+        ({"parameters": {"reporting": 30}}, "fraction"),
+        ({"prior": {"q": (0.5, 1)}, "priors": False}, "no effect"),
         ({"init": {"R": 1e9}}, "the population is"),
     ],
 )
 def test_bad_settings(options, cause):
     with pytest.raises(calib.InputError, match=cause):
         calib.fit(built_in("morocco"), **options)
+
+
+def test_a_model_that_makes_no_cases_gives_no_r0():
+    with pytest.raises(calib.RunError, match="almost no cases"):
+        calib.fit(built_in("qatar"), "sir", init={"I": 0}, transmission="constant")
