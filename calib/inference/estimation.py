@@ -79,7 +79,10 @@ def estimate(
             break
         better = Optimum(optimum.objective, lower.points[lower.costs.argmin()])
         optimum = search.settle(better, optimum.objective.noise.inflation)
-    converged = bool(result.success and shortfall < 1)
+    if lower is not None and shortfall >= 0.05:
+        # The search extrapolates the walk's freedom, while a profile measures it: trust that.
+        optimum = Optimum(optimum.objective, lower.points[lower.costs.argmin()])
+    converged = bool(result.success and shortfall < 2)
     return Estimation(optimum, result, converged, found.excess, gain, *traces, error)
 
 

@@ -78,8 +78,7 @@ class Objective:
         walk = self.priors.walk
         rows = self.linearise(theta)[1][:, walk, : len(self.observed)]
         rows = np.clip(rows / self.priors.weights(theta)[:, walk, None], -1e100, 1e100)
-        spectra: Array = np.linalg.eigvalsh(rows @ rows.transpose(0, 2, 1))
-        return np.maximum(spectra, 1e-12)
+        return np.asarray(np.linalg.eigvalsh(rows @ rows.transpose(0, 2, 1)), float).clip(1e-12)
 
     def linearise(self, theta: Array) -> tuple[Array, Array]:
         """Return the residuals, and their derivatives by lane, unknown and residual."""

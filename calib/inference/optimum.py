@@ -129,7 +129,7 @@ class Optimum:
         spectra = self.objective.walk_spectra(points)
         charges, determined = np.log1p(spectra).sum(axis=1), np.sum(spectra[0] / (1 + spectra[0]))
         direction = np.zeros(len(self.theta))
-        direction[others] = np.clip((charges[1:] - charges[0]) / steps / (2 * determined), -3, 3)
+        direction[others] = np.clip((charges[1:] - charges[0]) / steps / (2 * determined), -20, 20)
         direction[size] = 1
         if earlier := self.objective.noise.freedom:
             direction += (1 - trust) * (earlier.direction - direction)

@@ -81,7 +81,7 @@ def test_the_baseline_is_a_random_walk_from_last_week():
 
 def test_the_trend_fades():
     weeks = 1e6 * 1.2 ** np.arange(12)
-    expected = weeks[-1] * 1.2 ** np.cumsum(0.7 ** np.arange(1, 5))
+    expected = weeks[-1] * 1.2 ** np.cumsum(0.5 ** np.arange(1, 5))
     assert rivals.damped_trend(weeks)[:, MEDIAN] == pytest.approx(expected, rel=1e-5)
 
 

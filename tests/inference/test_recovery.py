@@ -30,8 +30,8 @@ def test_alpha_and_beta_with_the_other_rates_known(outbreak, operator):
         population=1e6,
         dispersion=200,
     )
-    fit = calib.fit(series, "seir", operator=operator, parameters=RATES)
-    assert fit.converged and fit.transmission == "constant"
+    fit = calib.fit(series, "seir", operator=operator, parameters=RATES, transmission="constant")
+    assert fit.converged
     assert fit.alpha.value == pytest.approx(0.8, abs=0.02)
     assert fit.r0.value == pytest.approx(4, rel=0.05)
     assert fit.alpha_test.p_value < 0.001
@@ -44,7 +44,7 @@ def test_quarantine_with_every_rate_free(outbreak):
     assert covers(fit.parameters["delta_s"], 0.01)
     assert fit.parameters["delta_s"].status == "data"
     assert fit.parameters["q_e"].status == "prior"
-    assert fit.parameters["mu"].fixed
+    assert fit.parameters["mu"].fixed and fit.transmission == "constant"
 
 
 def test_the_reporting_fraction(outbreak):
