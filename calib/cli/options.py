@@ -47,7 +47,7 @@ Last = Annotated[int | None, text("DAYS", "Fit only this many days up to the end
 class Source:
     """Where the counts come from."""
 
-    source: Annotated[str | None, text("who|owid", "The publisher. Default: who.")] = None
+    source: Annotated[str | None, text("who|owid", "Whom to download from. Default: who.")] = None
     data: Annotated[
         str | None, text("FILE", "Read a CSV, TSV, xlsx, zip or gzip file instead.")
     ] = None
@@ -190,6 +190,8 @@ class Fitting(Dynamics):
     seed: Annotated[int | None, text("N", "The random seed. Default: 0.")] = None
 
     def keywords(self) -> dict[str, Any]:
+        if self.mcmc_steps is not None and self.uncertainty != "mcmc":
+            raise InputError("--mcmc-steps has no effect without --uncertainty mcmc.")
         given = super().keywords()
         prior = {}
         for name, value in pairs("--prior", self.prior, "gamma=0.4,0.2").items():

@@ -85,7 +85,7 @@ def history(
 
     from calib.report.files import csv, fit_files
     from calib.report.fit_text import fit_summary
-    from calib.runs.store import open_store
+    from calib.runs.store import ATTEMPT_COLUMNS, open_store
     from calib.runs.summary import history_summary
 
     if as_json + as_csv + (export is not None) + (repeat is not None) > 1:
@@ -116,7 +116,8 @@ def history(
     if as_json:
         show(json.dumps(rows, indent=1, allow_nan=False))
     elif as_csv:
-        flat = pd.DataFrame(rows).map(lambda x: " ".join(x) if isinstance(x, list) else x)
+        flat = pd.DataFrame(rows, columns=None if rows else ATTEMPT_COLUMNS)
+        flat = flat.map(lambda x: " ".join(x) if isinstance(x, list) else x)
         show(csv(flat).decode(), end="")
     else:
         show(history_summary(rows))

@@ -19,6 +19,8 @@ from calib.report.overview import Digest, Entry
 
 FORMAT = 1
 FILE_NAME = "history.sqlite"
+ATTEMPT_COLUMNS = ("id", "run", "country", "finished", "problem", "data_sha256")
+"""What every row of the listing has, even that of a failed fit."""
 
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -166,9 +168,8 @@ class Store:
     def listing(self) -> list[dict[str, Any]]:
         """Return a flat row for each attempt, oldest first."""
         rows = []
-        for row in self._db.execute(
-            "SELECT id, run, country, finished, problem, data_sha256, digest FROM fits ORDER BY id"
-        ):
+        columns = ", ".join(ATTEMPT_COLUMNS)
+        for row in self._db.execute(f"SELECT {columns}, digest FROM fits ORDER BY id"):
             flat = dict(row)
             for name, value in json.loads(flat.pop("digest") or "{}").items():
                 if isinstance(value, dict):

@@ -93,6 +93,7 @@ def test_help_imports_nothing_heavy(command, name):
         ("fit --data nothing.csv", "nothing.csv"),
         ("fit morocco --offline --start 02/03/2020", "YYYY-MM-DD"),
         ("fit morocco --offline --model my.toml", "Cannot read my.toml"),
+        ("fit morocco --offline --mcmc-steps 500", "--uncertainty mcmc"),
         ("simulate sir --set beta", "NAME=VALUE"),
         ("simulate sir --set beta=0,5", "needs a number"),
         ("sweep --fit nowhere", "Cannot read the fit"),

@@ -67,6 +67,8 @@ def test_the_shipped_pipeline_and_an_idle_second_run(command, history, tmp_path)
     assert (tmp_path / "qatar" / "forecast.csv").is_file()
     rows = history(tmp_path)
     assert len(rows) == 6 and all(isinstance(row["r0"], float) for row in rows)
+    none_failed = command("history", "--out", tmp_path, "--failed", "--csv").stdout
+    assert none_failed.splitlines() == ["id,run,country,finished,problem,data_sha256"]
 
 
 def test_changes_failures_and_the_index_page(command, history, pipeline, tmp_path, browser):
